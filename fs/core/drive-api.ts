@@ -1,0 +1,46 @@
+import type { DirectoryCap } from '../../grid/caps/cap.js';
+import type { Grid } from '../../grid/client/grid.js';
+import type { Filesystem } from './filesystem.js';
+
+export interface DriveOptions {
+  readonly grid: Grid;
+  /** NODEDIR/private/spool */
+  readonly spoolDirectory: string;
+  /** NODEDIR/cache */
+  readonly cacheDirectory: string;
+  /** A secret of this node, from which the cache's keys derive. */
+  readonly secret: Buffer;
+  /** Told of faults that no caller is waiting for, in one line without caps. */
+  readonly warn: (message: string) => void;
+}
+
+export interface VolumeOptions {
+  /** The directory below the cap that becomes the root. */
+  readonly path?: string;
+  readonly readOnly?: boolean;
+}
+
+export interface DriveStatus {
+  /** Files whose content or link is not on the grid yet. */
+  readonly pendingFiles: number;
+  /** The size of the content that is not on the grid yet. */
+  readonly pendingBytes: number;
+  /** All changes that are not on the grid yet: files, directories, removals and attributes. */
+  readonly pendingChanges: number;
+  /** The changes whose last attempt failed. They stay in the spool and are tried again. */
+  readonly failures: readonly { readonly path: string; readonly reason: string }[];
+}
+
+/** The filesystem core of one node: one journal, write-back and cache under any number of volumes. */
+export interface Drive {
+  /** Fails, naming the cause, unless the root is a directory that can be read. */
+  volume(root: DirectoryCap, options?: VolumeOptions): Promise<Filesystem>;
+  /**
+   * Resolves when every change made before the call is on the grid, however long that takes. When the
+   * signal aborts, it rejects, and the changes stay pending.
+   */
+  sync(signal?: AbortSignal): Promise<void>;
+  status(): DriveStatus;
+  /** Stops the write-back and makes the spool durable. What is pending goes on at the next start. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,103 @@
+/** Times are nanoseconds since 1970, and may be negative. */
+export interface Stats {
+  /** Below 2^53. It survives renames and restarts. */
+  readonly ino: number;
+  readonly mode: number;
+  readonly uid: number;
+  readonly gid: number;
+  readonly rdev: number;
+  readonly size: number;
+  /** 0 once an open file has been unlinked, otherwise 1. */
+  readonly nlink: number;
+  readonly atime: bigint;
+  readonly mtime: bigint;
+  readonly ctime: bigint;
+}
+
+export interface Owner {
+  readonly uid: number;
+  readonly gid: number;
+}
+
+export interface AttributeChange {
+  /** Permission bits only. */
+  readonly mode?: number;
+  readonly uid?: number;
+  readonly gid?: number;
+  readonly atime?: bigint;
+  readonly mtime?: bigint;
+}
+
+export interface ListedName {
+  readonly name: string;
+  readonly ino: number;
+  /** The S_IFMT bits of the mode. */
+  readonly type: number;
+}
+
+export interface OpenOptions {
+  readonly write?: boolean;
+  readonly truncate?: boolean;
+}
+
+export interface NewNode extends Owner {
+  /** With the S_IFMT bits for `makeNode`; permission bits are enough elsewhere. */
+  readonly mode: number;
+  readonly rdev?: number;
+}
+
+/** A file, directory or link. It follows renames, and stays usable after an unlink while it is open. */
+export interface FsNode {
+  stat(): Promise<Stats>;
+  setAttributes(change: AttributeChange): Promise<void>;
+  truncate(size: number): Promise<void>;
+  open(options?: OpenOptions): Promise<FileHandle>;
+  /** Without `.` and `..`. */
+  list(): Promise<ListedName[]>;
+  readLink(): Promise<Buffer>;
+  /** Makes this node and its name survive power loss. */
+  fsync(): Promise<void>;
+
+  /** Only names in the `user.` namespace are stored. */
+  getXattr(name: string): Buffer | undefined;
+  listXattrs(): string[];
+  setXattr(name: string, value: Uint8Array, only?: 'create' | 'replace'): void;
+  removeXattr(name: string): void;
+}
+
+export interface FileHandle {
+  readonly node: FsNode;
+  /** An older version of this file is still open, so the two must not share a page cache. */
+  readonly bypassCache: boolean;
+  /** Fills `target` and returns the count, which is short only at the end of the file. */
+  read(target: Uint8Array, offset: number): Promise<number>;
+  /** Writes all of `data`, and keeps no reference to it once it has settled. */
+  write(data: Uint8Array, offset: number | 'end'): Promise<void>;
+  truncate(size: number): Promise<void>;
+  /** Makes what was written survive the daemon being killed. */
+  flush(): Promise<void>;
+  /** Flushes and gives up the handle. */
+  close(): Promise<void>;
+}
+
+/**
+ * A tree of names under one root: what each adapter is written against. Paths are separated by `/` and
+ * start at the root. They hold no `.` or `..`, and symlinks are never followed. Modes are kept but not
+ * enforced: that is for the adapter, which knows who is asking.
+ */
+export interface Filesystem {
+  readonly readOnly: boolean;
+  lookup(path: string): Promise<FsNode>;
+  /** Makes a regular file and opens it for writing. EEXIST when the name is taken. */
+  create(path: string, node: NewNode): Promise<FileHandle>;
+  /** Makes an empty regular file, a FIFO, a socket or a device node. */
+  makeNode(path: string, node: NewNode): Promise<void>;
+  makeDirectory(path: string, node: NewNode): Promise<void>;
+  makeSymlink(path: string, target: Uint8Array, owner: Owner): Promise<void>;
+  unlink(path: string): Promise<void>;
+  removeDirectory(path: string): Promise<void>;
+  /** Replaces what is at `to` in one step. */
+  rename(from: string, to: string): Promise<void>;
+  /** In bytes of files: the grid's room after expansion, less what still waits in the spool. */
+  space(): Promise<{ readonly total: number; readonly available: number }>;
+}
