@@ -1,0 +1,7 @@
+import { createCipheriv, createHash } from 'node:crypto';
+
+/** The same incompressible bytes for the same seed. */
+export function seededBytes(length, seed = 'seed') {
+  const key = createHash('sha256').update(String(seed)).digest();
+  return createCipheriv('aes-256-ctr', key, Buffer.alloc(16)).update(Buffer.alloc(length));
+}
