@@ -1,0 +1,81 @@
+import { randomBytes } from 'node:crypto';
+import { mkdir, open, rename, rm } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
+import { hasCode } from '../errors.js';
+
+const ignore = (): void => undefined;
+
+async function syncNow(path: string): Promise<void> {
+  const directory = await open(path, 'r');
+  try {
+    await directory.sync();
+  } catch (error) {
+    // Some network and FUSE filesystems have no such call; nothing more can be asked of them.
+    if (!hasCode(error, 'EINVAL', 'ENOTSUP')) throw error;
+  } finally {
+    await directory.close();
+  }
+}
+
+const directorySyncs = new Map<string, { readonly running: Promise<void>; next?: Promise<void> }>();
+
+/** Makes every change made so far to the directory's entries survive power loss. */
+export function syncDirectory(path: string): Promise<void> {
+  const current = directorySyncs.get(path);
+  if (current) {
+    // The running sync may have begun before the caller's change, so only the one after it counts.
+    current.next ??= current.running.catch(ignore).then(() => startSync(path));
+    return current.next;
+  }
+  return startSync(path);
+}
+
+function startSync(path: string): Promise<void> {
+  const running = syncNow(path).finally(() => {
+    if (!directorySyncs.get(path)?.next) directorySyncs.delete(path);
+  });
+  directorySyncs.set(path, { running });
+  return running;
+}
+
+/** After a crash the file is wholly old or wholly new. Only its owner can read it unless `mode` says more. */
+export async function replaceFile(
+  path: string,
+  data: Uint8Array | string,
+  { mode = 0o600 }: { readonly mode?: number } = {},
+): Promise<void> {
+  const temporary = join(dirname(path), `.${basename(path)}.${randomBytes(6).toString('hex')}.tmp`);
+  const file = await open(temporary, 'wx', mode);
+  try {
+    try {
+      await file.writeFile(data);
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+    await rename(temporary, path);
+  } catch (error) {
+    await rm(temporary, { force: true }).catch(ignore);
+    throw error;
+  }
+  await syncDirectory(dirname(path));
+}
+
+async function makeAndSync(path: string, mode: number): Promise<void> {
+  const first = await mkdir(path, { recursive: true, mode });
+  if (first === undefined) return;
+  const parents = [];
+  for (let made = path; made.length >= first.length; made = dirname(made)) parents.push(dirname(made));
+  await Promise.all(parents.map(syncDirectory));
+}
+
+const directoriesBeingMade = new Set<Promise<void>>();
+
+/** Like `mkdir -p`, and the new directories survive power loss. */
+export async function makeDirectories(path: string, mode = 0o777): Promise<void> {
+  const making = makeAndSync(resolve(path), mode);
+  directoriesBeingMade.add(making);
+  await making.finally(() => directoriesBeingMade.delete(making));
+  // A directory that was found in place may be another call's, which has not synced it yet.
+  await Promise.allSettled(directoriesBeingMade);
+}
