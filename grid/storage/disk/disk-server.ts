@@ -1,0 +1,286 @@
+import { toBase32 } from '../../encoding/base32.js';
+import { ServerError, hasCode, messageOf } from '../../errors.js';
+import { ConflictingWriteError, NoSpaceError } from '../errors.js';
+import type {
+  Allocation,
+  ByteRange,
+  LeaseSecrets,
+  ServerIdentity,
+  ServerSpace,
+  ServerStatus,
+  ShareKind,
+  SlotRequest,
+  SlotResult,
+  StorageServer,
+} from '../server.js';
+import { writeAdvisory } from './advisories.js';
+import { Buckets } from './buckets.js';
+import type { Bucket } from './buckets.js';
+import { StorageLayout, discard } from './layout.js';
+import type { IncomingFile } from './layout.js';
+import { Lease } from './lease.js';
+import {
+  MAX_UPLOADS,
+  checkLease,
+  checkLength,
+  checkNumber,
+  checkRange,
+  checkShareNumber,
+  checkSlotRequest,
+} from './limits.js';
+import { testAndSet } from './slot.js';
+import { Upload } from './upload.js';
+
+const UPLOAD_IDLE_TIMEOUT_MS = 30 * 60 * 1000;
+
+export interface DiskServerOptions {
+  /** The `storage` folder. It is made when missing; the folder above it never is. */
+  readonly directory: string;
+  readonly identity: ServerIdentity;
+  /** Bytes of the disk that new shares must leave free. */
+  readonly reservedSpace?: number;
+  /** Take no new shares. Mutable shares already here still follow their files. */
+  readonly readOnly?: boolean;
+  /** Asked before any folder is made. Throws when the store's disk is away. */
+  readonly checkPresent?: () => Promise<void>;
+  readonly uploadIdleTimeoutMs?: number;
+  /** Milliseconds since 1970, for leases. */
+  readonly now?: () => number;
+}
+
+interface DiskAllocation extends Allocation {
+  readonly writers: ReadonlyMap<number, Upload>;
+}
+
+function asServerError(error: unknown, { nickname }: ServerIdentity): ServerError {
+  if (error instanceof ServerError) return error;
+  if (hasCode(error, 'ENOSPC', 'EDQUOT')) {
+    return new NoSpaceError(`the disk of ${nickname} is full; free some space on it`, { cause: error });
+  }
+  return new ServerError(`${nickname} cannot use its storage: ${messageOf(error)}`, { cause: error });
+}
+
+function bucketName(storageIndex: Buffer): string {
+  checkLength('a storage index', storageIndex, 16);
+  return toBase32(storageIndex);
+}
+
+/** A storage server over a `storage` folder in Tahoe-LAFS's layout. Only one may use a folder at a time. */
+export class DiskServer implements StorageServer {
+  readonly identity: ServerIdentity;
+  readonly #options: DiskServerOptions;
+  readonly #layout: StorageLayout;
+  readonly #buckets: Buckets;
+  readonly #uploads = new Set<Upload>();
+  readonly #requests = new Set<Promise<unknown>>();
+  #closed = false;
+
+  private constructor(options: DiskServerOptions) {
+    this.identity = options.identity;
+    this.#options = options;
+    this.#layout = new StorageLayout(options.directory, options.checkPresent);
+    this.#buckets = new Buckets(this.#layout);
+  }
+
+  /** Drops unfinished uploads, and undoes changes that a crash cut short. */
+  static async open(options: DiskServerOptions): Promise<DiskServer> {
+    const server = new DiskServer(options);
+    await server.#serve(async () => {
+      await server.#layout.start();
+      await server.#buckets.start();
+    });
+    return server;
+  }
+
+  /** Lets running requests finish, and gives up incomplete uploads. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    await Promise.allSettled(this.#requests);
+    await Promise.all([...this.#uploads].map((upload) => upload.abort()));
+  }
+
+  status(): ServerStatus {
+    return this.#closed ? { connected: false, problem: 'it was stopped' } : { connected: true };
+  }
+
+  space(signal?: AbortSignal): Promise<ServerSpace> {
+    return this.#serve(async () => {
+      const [{ free, total }, id] = await Promise.all([this.#layout.diskSpace(), this.#layout.diskId()]);
+      return { available: this.#available(free), disk: { id, total } };
+    }, signal);
+  }
+
+  listShares(kind: ShareKind, storageIndex: Buffer, signal?: AbortSignal): Promise<number[]> {
+    return this.#serve(
+      () => this.#buckets.withBucket(bucketName(storageIndex), 'read', (bucket) => bucket.numbersOf(kind)),
+      signal,
+    );
+  }
+
+  async readShare(
+    kind: ShareKind,
+    storageIndex: Buffer,
+    shareNumber: number,
+    range: ByteRange,
+    signal?: AbortSignal,
+  ): Promise<Buffer> {
+    return (await this.readWithLength(kind, storageIndex, shareNumber, range, signal)).data;
+  }
+
+  /** A range of a share, and the length that the whole share had at that moment. */
+  readWithLength(
+    kind: ShareKind,
+    storageIndex: Buffer,
+    shareNumber: number,
+    range: ByteRange,
+    signal?: AbortSignal,
+  ): Promise<{ data: Buffer; shareLength: number }> {
+    return this.#serve(() => {
+      checkShareNumber(shareNumber);
+      checkRange(range);
+      return this.#buckets.withShare(kind, bucketName(storageIndex), shareNumber, async (file) => ({
+        data: await file.read(range),
+        shareLength: file.container.length,
+      }));
+    }, signal);
+  }
+
+  /** Two clients may send one share at once, so that neither a twin nor an abandoned upload blocks another. */
+  allocate(
+    storageIndex: Buffer,
+    shareNumbers: readonly number[],
+    shareSize: number,
+    secrets: LeaseSecrets,
+    signal?: AbortSignal,
+  ): Promise<DiskAllocation> {
+    return this.#serve(() => {
+      shareNumbers.forEach(checkShareNumber);
+      checkNumber('a share size', shareSize, 1);
+      const name = bucketName(storageIndex);
+      const lease = this.#lease(secrets);
+      return this.#buckets.withBucket(name, 'write', async (bucket) => {
+        if (bucket.numbersOf('mutable').length > 0) {
+          throw new ConflictingWriteError('that storage index is of a mutable file');
+        }
+        const alreadyHave = [...bucket.shares.keys()].filter((number) => bucket.hasWhole(number));
+        if (alreadyHave.length > 0) await this.#vouchFor(bucket, lease);
+        const { free } = await this.#layout.diskSpace();
+        let available = this.#available(free);
+        const writers = new Map<number, Upload>();
+        for (const number of new Set(shareNumbers)) {
+          if (bucket.hasWhole(number) || bucket.unreadable.has(number)) continue;
+          if (shareSize > available || this.#uploads.size >= MAX_UPLOADS) break;
+          writers.set(number, this.#startUpload(name, number, shareSize, lease));
+          available -= shareSize;
+        }
+        return { alreadyHave, writers };
+      });
+    }, signal);
+  }
+
+  updateSlot(storageIndex: Buffer, request: SlotRequest, signal?: AbortSignal): Promise<SlotResult> {
+    return this.#serve(() => {
+      checkSlotRequest(request);
+      return this.#buckets.withBucket(bucketName(storageIndex), 'write', (bucket) =>
+        testAndSet(bucket, request, {
+          tubId: this.identity.tubId,
+          lease: this.#lease(request.lease),
+          checkSpace: (created, grown) => this.#checkSlotSpace(created, grown),
+        }),
+      );
+    }, signal);
+  }
+
+  addLease(storageIndex: Buffer, secrets: LeaseSecrets, signal?: AbortSignal): Promise<void> {
+    return this.#serve(() => {
+      const lease = this.#lease(secrets);
+      return this.#buckets.withBucket(bucketName(storageIndex), 'write', (bucket) => bucket.addLease(lease));
+    }, signal);
+  }
+
+  reportCorruption(
+    kind: ShareKind,
+    storageIndex: Buffer,
+    shareNumber: number,
+    reason: string,
+  ): Promise<void> {
+    return this.#serve(async () => {
+      await this.readShare(kind, storageIndex, shareNumber, { offset: 0, length: 0 });
+      if ((await this.#layout.diskSpace()).free - (this.#options.reservedSpace ?? 0) < reason.length) return;
+      const advisory = { kind, bucket: bucketName(storageIndex), shareNumber, reason, timeMs: this.#now() };
+      await this.#layout.withFolders(() => writeAdvisory(this.#layout.advisories, advisory));
+    });
+  }
+
+  async #serve<Result>(request: () => Promise<Result>, signal?: AbortSignal): Promise<Result> {
+    signal?.throwIfAborted();
+    if (this.#closed) throw new ServerError(`${this.identity.nickname} was stopped`);
+    let running;
+    try {
+      running = request();
+      this.#requests.add(running);
+      return await running;
+    } catch (error) {
+      throw asServerError(error, this.identity);
+    } finally {
+      if (running) this.#requests.delete(running);
+    }
+  }
+
+  #now(): number {
+    return (this.#options.now ?? Date.now)();
+  }
+
+  #lease(secrets: LeaseSecrets): Lease {
+    checkLease(secrets);
+    return new Lease(secrets, this.identity.tubId, this.#now());
+  }
+
+  /** What uploads have written is gone from `free` already; what they have yet to write is promised. */
+  #available(free: number): number {
+    if (this.#options.readOnly) return 0;
+    let promised = 0;
+    for (const upload of this.#uploads) promised += upload.missing.bytes;
+    return Math.max(0, free - (this.#options.reservedSpace ?? 0) - promised);
+  }
+
+  /** Old shares may grow into the reserve: else a full grid could not even record that a file was deleted. */
+  async #checkSlotSpace(created: number, grown: number): Promise<void> {
+    const { free } = await this.#layout.diskSpace();
+    if (created > this.#available(free) || created + grown > free) {
+      const state = this.#options.readOnly ? 'read-only' : 'full';
+      throw new NoSpaceError(`${this.identity.nickname} is ${state}, and has no room for this share`);
+    }
+  }
+
+  /** The sync is for a share that got its name just before the last process was killed. */
+  async #vouchFor(bucket: Bucket, lease: Lease): Promise<void> {
+    await bucket.addLease(lease);
+    await bucket.sync();
+  }
+
+  #startUpload(name: string, number: number, size: number, lease: Lease): Upload {
+    const upload: Upload = new Upload(size, {
+      idleTimeoutMs: this.#options.uploadIdleTimeoutMs ?? UPLOAD_IDLE_TIMEOUT_MS,
+      leaseRecord: lease.record('immutable', 2),
+      serve: (request, signal) => this.#serve(request, signal),
+      createFile: () => this.#layout.createIncoming(),
+      finish: (file) =>
+        this.#buckets.withBucket(name, 'write', (bucket) => this.#finishUpload(bucket, number, file, lease)),
+      release: () => this.#uploads.delete(upload),
+    });
+    this.#uploads.add(upload);
+    return upload;
+  }
+
+  async #finishUpload(bucket: Bucket, number: number, file: IncomingFile, lease: Lease): Promise<void> {
+    if (bucket.hasWhole(number)) {
+      await discard(file);
+      await this.#vouchFor(bucket, lease);
+    } else if (bucket.numbersOf('mutable').length > 0 || bucket.unreadable.has(number)) {
+      throw new ConflictingWriteError(`another file has taken the place of share ${number}`);
+    } else {
+      await bucket.install(number, file);
+    }
+  }
+}

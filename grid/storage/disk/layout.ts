@@ -1,0 +1,135 @@
+import { randomBytes } from 'node:crypto';
+import { mkdir, open, rename, rm, stat, statfs } from 'node:fs/promises';
+import type { FileHandle } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { syncDirectory } from '../../disk/durable.js';
+import { hasCode } from '../../errors.js';
+
+/** A file on its way to becoming a share. */
+export interface IncomingFile {
+  readonly path: string;
+  readonly handle: FileHandle;
+}
+
+/** Whether it had to be made. */
+async function makeDirectory(path: string): Promise<boolean> {
+  try {
+    await mkdir(path);
+    return true;
+  } catch (error) {
+    if (hasCode(error, 'EEXIST')) return false;
+    throw error;
+  }
+}
+
+export async function discard({ path, handle }: IncomingFile): Promise<void> {
+  // Whatever stays behind goes at the next start.
+  await Promise.allSettled([handle.close(), rm(path, { force: true })]);
+}
+
+/** The folders under `storage/`. A bucket is the folder of one storage index, and is named by it in base32. */
+export class StorageLayout {
+  readonly advisories: string;
+  readonly undo: string;
+  readonly #root: string;
+  readonly #shares: string;
+  readonly #incoming: string;
+  readonly #checkPresent: (() => Promise<void>) | undefined;
+  readonly #incomingPrefix = randomBytes(6).toString('hex');
+  #incomingCount = 0;
+  /** The two-letter folders whose own entry in `shares/` is known to be synced. */
+  readonly #syncedPrefixes = new Set<string>();
+
+  constructor(root: string, checkPresent: (() => Promise<void>) | undefined) {
+    this.#root = root;
+    this.#shares = join(root, 'shares');
+    this.#incoming = join(this.#shares, 'incoming');
+    this.advisories = join(root, 'corruption-advisories');
+    this.undo = join(root, 'undo');
+    this.#checkPresent = checkPresent;
+  }
+
+  bucketPath(bucket: string): string {
+    return `${this.#shares}/${bucket.slice(0, 2)}/${bucket}`;
+  }
+
+  sharePath(bucket: string, shareNumber: number): string {
+    return `${this.bucketPath(bucket)}/${shareNumber}`;
+  }
+
+  /** Drops unfinished uploads. A disk that cannot be written must still serve its shares. */
+  async start(): Promise<void> {
+    await rm(this.#incoming, { recursive: true, force: true }).catch(() => undefined);
+    await this.#makeFolders().catch((error: unknown) => {
+      if (!hasCode(error, 'EROFS', 'EACCES', 'EPERM', 'ENOSPC', 'EDQUOT')) throw error;
+    });
+  }
+
+  /** Runs `action`, and again after making the folders if one of them was deleted. */
+  async withFolders<Result>(action: () => Promise<Result>): Promise<Result> {
+    try {
+      return await action();
+    } catch (error) {
+      if (!hasCode(error, 'ENOENT')) throw error;
+    }
+    await this.#makeFolders();
+    return action();
+  }
+
+  async diskSpace(): Promise<{ free: number; total: number }> {
+    const { bavail, blocks, bsize } = await this.withFolders(() => statfs(this.#shares));
+    return { free: bavail * bsize, total: blocks * bsize };
+  }
+
+  async diskId(): Promise<string> {
+    return String((await this.withFolders(() => stat(this.#shares))).dev);
+  }
+
+  async createIncoming(): Promise<IncomingFile> {
+    const path = `${this.#incoming}/${this.#incomingPrefix}-${this.#incomingCount++}`;
+    return { path, handle: await this.withFolders(() => open(path, 'wx+')) };
+  }
+
+  /**
+   * Makes the file a share, for good. Its bytes and the path to its bucket are synced before it gets its
+   * name, so whoever finds a share, even after a crash, has only the bucket left to sync.
+   */
+  async install(
+    file: IncomingFile,
+    bucket: string,
+    shareNumber: number,
+    bucketHasShares: boolean,
+  ): Promise<void> {
+    await Promise.all([file.handle.datasync(), bucketHasShares || this.#makeBucket(bucket)]);
+    await Promise.all([file.handle.close(), rename(file.path, this.sharePath(bucket, shareNumber))]);
+    await syncDirectory(this.bucketPath(bucket));
+  }
+
+  async #makeBucket(bucket: string): Promise<void> {
+    const path = this.bucketPath(bucket);
+    const prefix = dirname(path);
+    try {
+      await makeDirectory(path);
+    } catch (error) {
+      if (!hasCode(error, 'ENOENT')) throw error;
+      this.#syncedPrefixes.delete(prefix);
+      await makeDirectory(prefix);
+      await makeDirectory(path);
+    }
+    await Promise.all([
+      syncDirectory(prefix),
+      this.#syncedPrefixes.has(prefix) || syncDirectory(this.#shares),
+    ]);
+    this.#syncedPrefixes.add(prefix);
+  }
+
+  /** Never makes the folder above `storage/`: where that is missing, the store's disk is away. */
+  async #makeFolders(): Promise<void> {
+    await this.#checkPresent?.();
+    this.#syncedPrefixes.clear();
+    for (const path of [this.#root, this.#shares, this.advisories, this.undo]) await makeDirectory(path);
+    await Promise.all([syncDirectory(dirname(this.#root)), syncDirectory(this.#root)]);
+    // Last, because finding it tells other writers that the rest is in place.
+    await makeDirectory(this.#incoming);
+  }
+}

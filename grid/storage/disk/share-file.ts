@@ -1,0 +1,62 @@
+import { open } from 'node:fs/promises';
+import type { FileHandle } from 'node:fs/promises';
+import { readAt } from '../../disk/positioned-io.js';
+import type { ByteRange } from '../server.js';
+import { parseContainer } from './container.js';
+import type { Container } from './container.js';
+import { checkReadSize } from './limits.js';
+
+/** Enough for the whole of most small shares, which then cost one read. */
+const HEAD_SIZE = 8192;
+
+/** An open share file. It stays true to the disk only while its bucket is locked. */
+export class ShareFile {
+  readonly container: Container;
+  readonly size: number;
+  readonly #handle: FileHandle;
+  readonly #head: Buffer;
+
+  private constructor(handle: FileHandle, head: Buffer, size: number) {
+    this.container = parseContainer(head, size);
+    this.size = size;
+    this.#handle = handle;
+    this.#head = head;
+  }
+
+  /** Throws `FormatError` when the file is not a container. */
+  static async open(path: string): Promise<ShareFile> {
+    const handle = await open(path, 'r');
+    try {
+      const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafeSlow(HEAD_SIZE), 0, HEAD_SIZE, 0);
+      const size = bytesRead < HEAD_SIZE ? bytesRead : (await handle.stat()).size;
+      return new ShareFile(handle, buffer.subarray(0, bytesRead), size);
+    } catch (error) {
+      await handle.close();
+      throw error;
+    }
+  }
+
+  /** How many bytes of the range the share has. */
+  overlap({ offset, length }: ByteRange): number {
+    return Math.max(0, Math.min(length, this.container.length - offset));
+  }
+
+  /** Share data, cut at the end of the share. */
+  async read(range: ByteRange): Promise<Buffer> {
+    const length = this.overlap(range);
+    checkReadSize(length);
+    return this.readRaw(this.container.dataOffset + range.offset, length);
+  }
+
+  /** Bytes of the container, in a buffer of their own. */
+  async readRaw(position: number, length: number): Promise<Buffer> {
+    if (position + length > this.#head.length) return readAt(this.#handle, position, length);
+    const bytes = Buffer.allocUnsafeSlow(length);
+    this.#head.copy(bytes, 0, position, position + length);
+    return bytes;
+  }
+
+  close(): Promise<void> {
+    return this.#handle.close();
+  }
+}
