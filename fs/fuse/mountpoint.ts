@@ -60,7 +60,14 @@ export async function resolveMountpoint(path: string): Promise<string> {
 /** Leaves an empty directory at `path`, clearing what a killed daemon left there, and gives its real path. */
 export async function prepareMountpoint(path: string): Promise<string> {
   const real = await resolveMountpoint(path);
-  await clearStaleMounts(real);
+  await clearStaleMount(real);
+  const mount = await mountAt(real);
+  if (mount) {
+    const what = mount.isDrive ? 'a drive' : quote(mount.type);
+    throw new TahoeError(
+      `${quote(real)} is already mounted (${what}); unmount it or choose another directory`,
+    );
+  }
   try {
     await mkdir(real, { recursive: true });
     if (!(await isEmpty(real)))
@@ -75,16 +82,14 @@ export async function prepareMountpoint(path: string): Promise<string> {
   return real;
 }
 
-async function clearStaleMounts(path: string): Promise<void> {
-  for (let mount = await mountAt(path); mount; mount = await mountAt(path)) {
-    if (!mount.isDrive || !(await isDead(path))) {
-      const what = mount.isDrive ? 'a drive' : quote(mount.type);
-      throw new TahoeError(
-        `${quote(path)} is already mounted (${what}); unmount it or choose another directory`,
-      );
-    }
+/** Removes the drives that killed daemons left at a real path, and no other mount. Says whether there was one. */
+export async function clearStaleMount(path: string): Promise<boolean> {
+  let cleared = false;
+  while ((await mountAt(path))?.isDrive && (await isDead(path))) {
     await detach(path, true);
+    cleared = true;
   }
+  return cleared;
 }
 
 /** Opens the root, because the kernel may answer `stat` from its cache. */
