@@ -1,0 +1,46 @@
+# make        install what is missing, and build
+# make mount  mount the drive at ~/TahoeDrive (MOUNT=dir and NODEDIR=dir override)
+# make test   lint, check the types and run the tests
+# make clean  remove what the build made
+
+# PACKAGE, or PACKAGE:COMMAND when any provider of the command will do.
+BUILD_PACKAGES := gcc:cc libc6-dev pkg-config:pkg-config libfuse-dev fuse3:fusermount
+TEST_PACKAGES := git:git rsync:rsync python3 xz-utils:xz attr:getfattr mandoc:mandoc
+
+PACKAGES := $(BUILD_PACKAGES) $(if $(filter test,$(MAKECMDGOALS)),$(TEST_PACKAGES))
+SOURCES := $(shell find $(wildcard grid fs sftp admin cmd) ! -name '.*') tsconfig.json asconfig.json
+
+# Paths reach the shell through the environment, so that no character in them is special.
+unexport MOUNT NODEDIR
+export DRIVE_MOUNT := $(value MOUNT)
+export DRIVE_NODEDIR := $(value NODEDIR)
+
+.PHONY: all mount test clean system
+
+all: dist/.built
+
+mount: all
+	@node dist/cmd/tahoe-drive.js $${DRIVE_NODEDIR:+-d "$$DRIVE_NODEDIR"} mount -- "$${DRIVE_MOUNT:-$$HOME/TahoeDrive}"
+
+test: all
+	npm run lint
+	npm test
+
+clean:
+	rm -rf dist
+
+system:
+	@node -e 'const [major, minor] = process.versions.node.split("."); process.exit(major * 1000 + +minor < 20019 ? 1 : 0)' \
+	  2>/dev/null && command -v npm >/dev/null || \
+	  { echo 'Install Node 20.19 or later, with npm: https://nodejs.org/en/download' >&2; exit 1; }
+	@.ci/install-packages $(PACKAGES)
+
+# No install script is needed, and fuse-native's fails where it has no prebuilt binary.
+node_modules/.installed: package.json package-lock.json | system
+	npm install --no-save --include=dev --ignore-scripts --no-audit --no-fund
+	@touch $@
+
+# tsc checks the types as it compiles.
+dist/.built: node_modules/.installed $(SOURCES)
+	npm run build
+	@touch $@
