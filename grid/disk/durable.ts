@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { mkdir, open, rename, rm } from 'node:fs/promises';
+import { link, lstat, mkdir, open, rename, rm } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { hasCode } from '../errors.js';
 
-const ignore = (): void => undefined;
+const ignore = (): undefined => undefined;
 
 async function syncNow(path: string): Promise<void> {
   const directory = await open(path, 'r');
@@ -38,11 +38,17 @@ function startSync(path: string): Promise<void> {
   return running;
 }
 
-/** After a crash the file is wholly old or wholly new. Only its owner can read it unless `mode` says more. */
-export async function replaceFile(
+interface FileOptions {
+  /** Only the owner can read the file unless this says more. */
+  readonly mode?: number;
+}
+
+/** Writes and syncs a file beside `path`, and has `publish` give it its name. */
+async function writeAside(
   path: string,
   data: Uint8Array | string,
-  { mode = 0o600 }: { readonly mode?: number } = {},
+  { mode = 0o600 }: FileOptions,
+  publish: (temporary: string) => Promise<void>,
 ): Promise<void> {
   const temporary = join(dirname(path), `.${basename(path)}.${randomBytes(6).toString('hex')}.tmp`);
   const file = await open(temporary, 'wx', mode);
@@ -53,12 +59,40 @@ export async function replaceFile(
     } finally {
       await file.close();
     }
-    await rename(temporary, path);
+    await publish(temporary);
   } catch (error) {
     await rm(temporary, { force: true }).catch(ignore);
     throw error;
   }
   await syncDirectory(dirname(path));
+}
+
+/** After a crash the file is wholly old or wholly new. */
+export function replaceFile(
+  path: string,
+  data: Uint8Array | string,
+  options: FileOptions = {},
+): Promise<void> {
+  return writeAside(path, data, options, (temporary) => rename(temporary, path));
+}
+
+/** Like `replaceFile`, but a file that is there already, or that another process makes first, stays. */
+export function createFile(
+  path: string,
+  data: Uint8Array | string,
+  options: FileOptions = {},
+): Promise<void> {
+  return writeAside(path, data, options, async (temporary) => {
+    try {
+      await link(temporary, path);
+    } catch (error) {
+      // On a filesystem without hard links, only a look beforehand guards the file.
+      const noLinks = hasCode(error, 'EPERM', 'ENOTSUP', 'ENOSYS');
+      if (noLinks && !(await lstat(path).catch(ignore))) return rename(temporary, path);
+      if (!noLinks && !hasCode(error, 'EEXIST')) throw error;
+    }
+    await rm(temporary);
+  });
 }
 
 async function makeAndSync(path: string, mode: number): Promise<void> {

@@ -1,0 +1,66 @@
+import { readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ServerError, hasCode, messageOf } from '../errors.js';
+import type { ServerIdentity, StorageServer } from '../storage/server.js';
+import { LocalStore } from './local-store.js';
+
+export const GRID_FOLDER = 'grid';
+
+const REFRESH_MS = 1000;
+/** A disk that hangs must not keep the node from starting. */
+const START_PATIENCE_MS = 10_000;
+
+export interface EmbeddedGrid {
+  servers(): readonly StorageServer[];
+  close(): Promise<void>;
+}
+
+async function folderNames(directory: string, warn: (message: string) => void): Promise<string[]> {
+  try {
+    const entries = await readdir(directory, { withFileTypes: true });
+    return entries
+      .filter((entry) => !entry.isFile() && !entry.name.startsWith('.') && entry.name !== 'lost+found')
+      .map(({ name }) => name);
+  } catch (error) {
+    if (!hasCode(error, 'ENOENT')) warn(`cannot list the stores: ${messageOf(error)}`);
+    return [];
+  }
+}
+
+/** Serves the expected stores, and any others that are in NODEDIR/grid at the start. */
+export async function openEmbeddedGrid(
+  nodeDirectory: string,
+  expected: ReadonlyMap<string, ServerIdentity>,
+  warn: (message: string) => void,
+): Promise<EmbeddedGrid> {
+  const directory = join(nodeDirectory, GRID_FOLDER);
+  const names = [...new Set([...expected.keys(), ...(await folderNames(directory, warn))])];
+  const owners = new Map([...expected].map(([name, { id }]) => [id, name]));
+  function claim({ id, nickname }: ServerIdentity): void {
+    const owner = owners.get(id) ?? nickname;
+    if (owner !== nickname) {
+      throw new ServerError(
+        `it has the keys of ${owner}, and can be served only as ${join(directory, owner)}`,
+      );
+    }
+    owners.set(id, nickname);
+  }
+  const stores = names
+    .sort((a, b) => a.localeCompare(b, 'en', { numeric: true }))
+    .map(
+      (name) =>
+        new LocalStore({ directory: join(directory, name), expected: expected.get(name), claim, warn }),
+    );
+
+  const refresh = (): Promise<unknown> => Promise.all(stores.map((store) => store.refresh()));
+  await Promise.race([refresh(), sleep(START_PATIENCE_MS, undefined, { ref: false })]);
+  const timer = setInterval(() => void refresh(), REFRESH_MS).unref();
+  return {
+    servers: () => [...stores],
+    async close() {
+      clearInterval(timer);
+      await Promise.all(stores.map((store) => store.close()));
+    },
+  };
+}

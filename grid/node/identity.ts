@@ -1,0 +1,72 @@
+import { X509Certificate, createHash, createPrivateKey, createPublicKey, randomBytes } from 'node:crypto';
+import { join } from 'node:path';
+import { replaceFile } from '../disk/durable.js';
+import { fromBase32, toBase32 } from '../encoding/base32.js';
+import { FormatError, TahoeError } from '../errors.js';
+import type { ServerIdentity } from '../storage/server.js';
+import { readValueFile } from './text-file.js';
+
+export const CERTIFICATE_FILE = 'private/node.pem';
+const KEY_FILE = 'private/node.privkey';
+const SEED_FILE = 'permutation-seed';
+
+const KEY_LENGTH = 32;
+const ED25519_PKCS8_PREFIX = Buffer.from('302e020100300506032b657004220420', 'hex');
+
+/** In base32, from the text of `node.privkey`. */
+function publicKeyOf(privateKey: string): string {
+  const seed = /^priv-v0-([a-z2-7]{52})$/.exec(privateKey)?.[1];
+  if (seed === undefined) throw new FormatError('expected "priv-v0-" and 52 letters');
+  const key = Buffer.concat([ED25519_PKCS8_PREFIX, fromBase32(seed)]);
+  const publicKey = createPublicKey(createPrivateKey({ key, type: 'pkcs8', format: 'der' }));
+  return toBase32(publicKey.export({ type: 'spki', format: 'der' }).subarray(-KEY_LENGTH));
+}
+
+function tubIdOf(pem: string): Buffer {
+  try {
+    return createHash('sha1').update(new X509Certificate(pem).raw).digest();
+  } catch {
+    throw new FormatError('it holds no certificate');
+  }
+}
+
+/** Writes the keys of a new storage node, whose `private/` exists, in the files that Tahoe-LAFS uses. */
+export async function createIdentity(nodeDirectory: string, nickname: string): Promise<ServerIdentity> {
+  // The ASN.1 library is slow to load, and is needed once in a node's life.
+  const { createNodePem } = await import('./certificate.js');
+  const pem = await createNodePem();
+  const tubId = tubIdOf(pem);
+  const privateKey = `priv-v0-${toBase32(randomBytes(KEY_LENGTH))}`;
+  const publicKey = publicKeyOf(privateKey);
+  // The letters of the key, not its bytes: that is what Tahoe-LAFS takes.
+  const permutationSeed = Buffer.from(publicKey);
+  const files = {
+    [CERTIFICATE_FILE]: pem.trimEnd(),
+    [KEY_FILE]: privateKey,
+    // No location yet. Whichever program first listens keeps the swissnum and adds one.
+    'private/storage.furl': `pb://${toBase32(tubId)}@/${toBase32(randomBytes(20))}`,
+    [SEED_FILE]: toBase32(permutationSeed),
+    'node.pubkey': `pub-v0-${publicKey}`,
+    my_nodeid: toBase32(tubId),
+  };
+  for (const [name, text] of Object.entries(files)) {
+    await replaceFile(join(nodeDirectory, name), `${text}\n`, {
+      mode: name.startsWith('private/') ? 0o600 : 0o644,
+    });
+  }
+  return { id: `v0-${publicKey}`, nickname, permutationSeed, tubId };
+}
+
+export async function readIdentity(nodeDirectory: string, nickname: string): Promise<ServerIdentity> {
+  async function required<Value>(name: string, parse: (text: string) => Value): Promise<Value> {
+    const path = join(nodeDirectory, name);
+    const value = await readValueFile(path, parse);
+    if (value === undefined) throw new TahoeError(`${path} is missing; restore it from a copy`);
+    return value;
+  }
+  const tubId = await required(CERTIFICATE_FILE, tubIdOf);
+  const publicKey = await required(KEY_FILE, publicKeyOf);
+  const seed = await readValueFile(join(nodeDirectory, SEED_FILE), fromBase32);
+  // Without the file, Tahoe-LAFS takes a server with shares for one from before seeds, ordered by tub id.
+  return { id: `v0-${publicKey}`, nickname, permutationSeed: seed?.length ? seed : tubId, tubId };
+}

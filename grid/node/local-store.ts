@@ -1,0 +1,117 @@
+import { createHash } from 'node:crypto';
+import { basename } from 'node:path';
+import { ServerError, messageOf } from '../errors.js';
+import { DiskServer } from '../storage/disk/disk-server.js';
+import type { ServerIdentity, ServerStatus, StorageServer } from '../storage/server.js';
+import { readStoreFolder } from './store-folder.js';
+import type { StoreFolder } from './store-folder.js';
+
+type State =
+  | { readonly name: 'serving'; readonly server: DiskServer; readonly folder: StoreFolder }
+  | { readonly name: 'away' | 'starting' | 'closed'; readonly problem: string };
+
+export interface LocalStoreOptions {
+  readonly directory: string;
+  /** Who was here when the node was made. */
+  readonly expected: ServerIdentity | undefined;
+  /** Throws when the identity is another store's: a copy would count twice toward happiness. */
+  readonly claim: (identity: ServerIdentity) => void;
+  readonly warn: (message: string) => void;
+}
+
+/** For a store that has never been read. Nothing is ever placed by it. */
+function placeholderIdentity(nickname: string): ServerIdentity {
+  const digest = createHash('sha1').update(nickname).digest();
+  return { id: `unknown-${nickname}`, nickname, permutationSeed: digest, tubId: digest };
+}
+
+/** A storage node directory served in this process. It may go away and come back. */
+export class LocalStore implements StorageServer {
+  readonly #options: LocalStoreOptions;
+  #identity: ServerIdentity;
+  #state: State = { name: 'starting', problem: 'its disk has not answered yet' };
+  #refreshing: Promise<void> | undefined;
+
+  constructor(options: LocalStoreOptions) {
+    this.#options = options;
+    this.#identity = options.expected ?? placeholderIdentity(basename(options.directory));
+  }
+
+  get identity(): ServerIdentity {
+    return this.#identity;
+  }
+
+  status(): ServerStatus {
+    const state = this.#state;
+    return state.name === 'serving' ? { connected: true } : { connected: false, problem: state.problem };
+  }
+
+  space: StorageServer['space'] = (...args) => this.#ask((server) => server.space(...args));
+  listShares: StorageServer['listShares'] = (...args) => this.#ask((server) => server.listShares(...args));
+  readShare: StorageServer['readShare'] = (...args) => this.#ask((server) => server.readShare(...args));
+  allocate: StorageServer['allocate'] = (...args) => this.#ask((server) => server.allocate(...args));
+  updateSlot: StorageServer['updateSlot'] = (...args) => this.#ask((server) => server.updateSlot(...args));
+  addLease: StorageServer['addLease'] = (...args) => this.#ask((server) => server.addLease(...args));
+  reportCorruption: StorageServer['reportCorruption'] = (...args) =>
+    this.#ask((server) => server.reportCorruption(...args));
+
+  /** Looks whether the store has left or come back. Never fails. */
+  refresh(): Promise<void> {
+    return (this.#refreshing ??= this.#refresh().finally(() => (this.#refreshing = undefined)));
+  }
+
+  async close(): Promise<void> {
+    const state = this.#state;
+    this.#state = { name: 'closed', problem: 'it was stopped' };
+    if (state.name === 'serving') await state.server.close();
+  }
+
+  async #ask<Result>(request: (server: DiskServer) => Promise<Result>): Promise<Result> {
+    const state = this.#state;
+    if (state.name !== 'serving')
+      throw new ServerError(`${this.#identity.nickname} is away: ${state.problem}`);
+    return request(state.server);
+  }
+
+  async #refresh(): Promise<void> {
+    const before = this.#state;
+    if (before.name === 'closed') return;
+    if (before.name === 'serving') {
+      try {
+        await before.folder.checkPresent();
+        return;
+      } catch (error) {
+        this.#leave(error);
+        // A second server on the folder must not start while requests to the first still run.
+        await before.server.close();
+      }
+    }
+    await this.#connect().catch((error: unknown) => this.#leave(error));
+  }
+
+  async #connect(): Promise<void> {
+    const { directory, expected, claim, warn } = this.#options;
+    const folder = await readStoreFolder(directory, expected);
+    const { identity, settings, checkPresent, warning } = folder;
+    claim(identity);
+    if (this.#is('closed')) return;
+    const server = await DiskServer.open({ ...settings, identity, checkPresent });
+    if (this.#is('closed')) return server.close();
+    if (warning) warn(`store ${identity.nickname} is served without its keys: ${warning}`);
+    else if (this.#is('away')) warn(`store ${identity.nickname} is back`);
+    this.#identity = identity;
+    this.#state = { name: 'serving', server, folder };
+  }
+
+  #is(name: State['name']): boolean {
+    return this.#state.name === name;
+  }
+
+  #leave(error: unknown): void {
+    if (this.#is('closed')) return;
+    const problem = messageOf(error);
+    if (problem !== this.status().problem)
+      this.#options.warn(`store ${this.#identity.nickname} is away: ${problem}`);
+    this.#state = { name: 'away', problem };
+  }
+}
