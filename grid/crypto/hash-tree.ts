@@ -10,8 +10,12 @@ export function blockHash(block: Uint8Array): Buffer {
   return taggedHash('allmydata_encoded_subshare_v1', block);
 }
 
-function parentHash(left: Uint8Array, right: Uint8Array): Buffer {
+export function parentHash(left: Uint8Array, right: Uint8Array): Buffer {
   return taggedPairHash('Merkle tree internal node', left, right);
+}
+
+export function paddingLeaf(leaf: number): Buffer {
+  return taggedHash('Merkle tree empty leaf', String(leaf));
 }
 
 /** The number of the node that holds a leaf. */
@@ -37,7 +41,7 @@ export function buildHashTree(leaves: Buffer | readonly Uint8Array[]): Buffer {
   const tree = Buffer.alloc(treeNodeCount(leafCount) * HASH_SIZE);
   tree.set(row, first * HASH_SIZE);
   for (let leaf = leafCount; leaf <= first; leaf++) {
-    tree.set(taggedHash('Merkle tree empty leaf', String(leaf)), (first + leaf) * HASH_SIZE);
+    tree.set(paddingLeaf(leaf), (first + leaf) * HASH_SIZE);
   }
   for (let node = first - 1; node >= 0; node--) {
     tree.set(parentHash(treeNode(tree, 2 * node + 1), treeNode(tree, 2 * node + 2)), node * HASH_SIZE);

@@ -1,0 +1,79 @@
+// What encoding runs in worker threads.
+import { createCipheriv } from 'node:crypto';
+import { aesCtr } from '../../crypto/aes.js';
+import { blockHash } from '../../crypto/hash-tree.js';
+import type { TaggedHasher } from '../../crypto/tagged-hash.js';
+import { encodeBlocks } from '../../erasure/codec.js';
+import type { Geometry } from '../format/geometry.js';
+import { ciphertextHasher, convergenceHasher, segmentHash } from '../format/hashes.js';
+
+/** Hashes over a whole file, which are fed batch by batch on one thread. */
+const streams = new Map<number, TaggedHasher>();
+
+function feed(stream: number, bytes: Buffer): void {
+  const hasher = streams.get(stream);
+  if (!hasher) throw new Error(`hash stream ${stream} is not open`);
+  hasher.update(bytes);
+}
+
+/** GMAC is several times as fast as SHA-256. Its fixed nonce is safe because no checksum leaves the process. */
+function checksumOf(checksumKey: Buffer, bytes: Buffer): bigint {
+  const cipher = createCipheriv('aes-128-gcm', checksumKey, Buffer.alloc(12)).setAAD(bytes);
+  cipher.final();
+  return cipher.getAuthTag().readBigUInt64BE();
+}
+
+export function openStream(stream: number, convergence?: { secret: Buffer; geometry: Geometry }): void {
+  const hasher = convergence && convergenceHasher(convergence.secret, convergence.geometry);
+  streams.set(stream, hasher ?? ciphertextHasher());
+}
+
+export function closeStream(stream: number): Buffer | undefined {
+  const digest = streams.get(stream)?.digest();
+  streams.delete(stream);
+  return digest;
+}
+
+export function hashPlaintext(stream: number, plaintext: Buffer, checksumKey: Buffer): bigint {
+  feed(stream, plaintext);
+  return checksumOf(checksumKey, plaintext);
+}
+
+export function hashCiphertext(stream: number, ciphertext: Buffer): Buffer {
+  feed(stream, ciphertext);
+  return ciphertext;
+}
+
+export function encryptAndHash(
+  stream: number,
+  plaintext: Buffer,
+  { key, checksumKey, offset }: { key: Buffer; checksumKey: Buffer; offset: number },
+): { ciphertext: Buffer; checksum: bigint } {
+  const checksum = checksumOf(checksumKey, plaintext);
+  return { ciphertext: hashCiphertext(stream, aesCtr(key, plaintext, offset)), checksum };
+}
+
+export interface CodedBatch {
+  /** The blocks of each wanted share, end to end. */
+  readonly blocks: Map<number, Buffer>;
+  /** For each segment: the hash of each of its blocks, then its own. */
+  readonly hashes: Buffer;
+}
+
+export function codeBatch(ciphertext: Buffer, geometry: Geometry, wanted: readonly number[]): CodedBatch {
+  const parts = new Map(wanted.map((share): [number, Buffer[]] => [share, []]));
+  const hashes = [];
+  for (let start = 0; start < ciphertext.length; start += geometry.segmentSize) {
+    const segment = ciphertext.subarray(start, start + geometry.segmentSize);
+    encodeBlocks(segment, geometry.needed, geometry.total).forEach((block, share) => {
+      hashes.push(blockHash(block));
+      parts.get(share)?.push(block);
+    });
+    hashes.push(segmentHash(segment));
+  }
+  const join = (list: Buffer[]): Buffer => (list.length === 1 && list[0] ? list[0] : Buffer.concat(list));
+  return {
+    blocks: new Map([...parts].map(([share, list]) => [share, join(list)])),
+    hashes: Buffer.concat(hashes),
+  };
+}
