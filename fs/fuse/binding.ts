@@ -7,12 +7,20 @@ export interface Call {
   readonly uid: number;
   readonly gid: number;
   readonly handle: number;
-  /** Those of `open` or `setxattr`, or a `RenamePurpose`. */
+  /** Those of the open file or of `setxattr`; a `RenamePurpose`; or 1 in the `getattr` of a lookup. */
   readonly flags: number;
+  /** 1 when this change takes the set-user-id and set-group-id bits off the file. */
+  readonly clearsSetId: number;
 }
 
 /** See addon/hiding.c. */
-export const RenamePurpose = { byUser: 0, hideUnlinked: 1, hideReplaced: 2, park: 3 } as const;
+export const RenamePurpose = {
+  byUser: 0,
+  hideUnlinked: 1,
+  hideReplaced: 2,
+  hideDisplaced: 3,
+  park: 4,
+} as const;
 
 /** A count, or the values that fuse-native's `signal` function takes for this operation. */
 export type Reply = number | readonly unknown[] | undefined;

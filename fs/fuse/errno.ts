@@ -5,7 +5,7 @@ import { FsError } from '../core/errors.js';
 const WARNINGS_PER_WINDOW = 10;
 const WINDOW_MS = 60_000;
 
-/** Makes the kernel walk the path again and repeat the call. */
+/** The name no longer means what the caller took it for. It is looked up again, and the call repeated. */
 export class StaleNameError extends Error {}
 
 /** Gives the errno for an error, and tells `warn` what an EIO stood for, at most ten times a minute. */

@@ -1,7 +1,8 @@
 import { isUtf8 } from 'node:buffer';
-import { basename } from 'node:path';
+import { hasCode } from '../../grid/errors.js';
 import { FsError } from '../core/errors.js';
-import type { FileHandle, Filesystem, FsNode } from '../core/filesystem.js';
+import type { FileHandle, Filesystem, FsNode, Stats } from '../core/filesystem.js';
+import { StaleNameError } from './errno.js';
 
 const HANDLE_LIMIT = 2 ** 31;
 
@@ -10,10 +11,12 @@ export interface OpenDirectory {
   readonly parentIno: number;
 }
 
-interface OpenInode {
+/** A file as libfuse knows it. */
+interface OpenName {
+  path: string;
   handles: number;
   readonly node: FsNode;
-  readonly hiddenNames: string[];
+  readonly ino: number;
 }
 
 /** The text of a name that arrived with a character for each byte. */
@@ -24,55 +27,80 @@ export function decodeName(bytes: string): string {
   return buffer.toString();
 }
 
-/** What the kernel has open on one mount, and the names under which libfuse hides those that were removed. */
+/** What the kernel has open on one mount, and the paths under which libfuse keeps it. */
 export class OpenFiles {
   readonly #filesystem: Filesystem;
-  readonly #files = new Map<number, { handle: FileHandle; ino: number }>();
+  readonly #files = new Map<number, { handle: FileHandle; name: OpenName }>();
   readonly #directories = new Map<number, OpenDirectory>();
-  readonly #inodes = new Map<number, OpenInode>();
-  readonly #hidden = new Map<string, { node: FsNode; parked: boolean }>();
+  readonly #names = new Map<string, OpenName>();
   #lastNumber = 0;
 
   constructor(filesystem: Filesystem) {
     this.#filesystem = filesystem;
   }
 
-  /** The node at a path from libfuse. Only a parked name starts with two slashes. */
+  /** The node that libfuse means by a path: the open file, whatever has become of its name. */
   async find(path: string): Promise<FsNode> {
-    const hidden = this.#hidden.size > 0 ? this.#hidden.get(basename(path)) : undefined;
-    const parked = path.startsWith('//');
-    if (hidden && (parked || !hidden.parked)) return hidden.node;
-    if (parked) throw new FsError('ENOENT');
+    return this.#names.get(path)?.node ?? this.#named(path);
+  }
+
+  /** What has this name now. Stale when the file that is open under this path has lost the name elsewhere. */
+  async lookup(path: string): Promise<Stats> {
+    let stats: Stats;
+    try {
+      stats = await (await this.#named(path)).stat();
+    } catch (error) {
+      throw this.#names.has(path) && hasCode(error, 'ENOENT', 'ENOTDIR') ? new StaleNameError() : error;
+    }
+    const open = this.#names.get(path);
+    if (open && open.ino !== stats.ino) throw new StaleNameError();
+    return stats;
+  }
+
+  isDisplaced(path: string): Promise<boolean> {
+    return this.lookup(path).then(
+      () => false,
+      (error: unknown) => error instanceof StaleNameError,
+    );
+  }
+
+  /** A parked name, which starts with two slashes, is nobody's. */
+  #named(path: string): Promise<FsNode> {
+    if (path.startsWith('//')) throw new FsError('ENOENT');
     return this.#filesystem.lookup(decodeName(path));
   }
 
-  /** Keeps an open file reachable under `hiddenPath` until its last handle is closed. */
-  async hide(path: string, hiddenPath: string, andUnlink: boolean): Promise<void> {
-    const { ino } = await (await this.find(path)).stat();
-    const name = basename(hiddenPath);
-    if (andUnlink) await this.#filesystem.unlink(decodeName(path));
-    const inode = this.#inodes.get(ino);
-    if (!inode) return;
-    inode.hiddenNames.push(name);
-    this.#hidden.set(name, { node: inode.node, parked: false });
+  /** Follows libfuse as it renames a file or a directory. */
+  move(from: string, to: string): void {
+    this.forget(to);
+    for (const name of this.#namesFrom(from)) {
+      this.#names.delete(name.path);
+      name.path = to + name.path.slice(from.length);
+      this.#names.set(name.path, name);
+    }
   }
 
-  park(hiddenPath: string): void {
-    const hidden = this.#hidden.get(basename(hiddenPath));
-    if (hidden) hidden.parked = true;
+  /** Follows libfuse as it drops a name. */
+  forget(path: string): void {
+    for (const name of this.#namesFrom(path)) this.#names.delete(name.path);
   }
 
-  async addFile(handle: FileHandle): Promise<number> {
+  #namesFrom(top: string): OpenName[] {
+    const below = `${top}/`;
+    return [...this.#names.values()].filter(({ path }) => path === top || path.startsWith(below));
+  }
+
+  async addFile(path: string, handle: FileHandle): Promise<number> {
     const { ino } = await handle.node.stat().catch(async (error: unknown) => {
       await handle.close();
       throw error;
     });
-    const inode = this.#inodes.get(ino) ?? { handles: 0, node: handle.node, hiddenNames: [] };
-    inode.handles++;
-    this.#inodes.set(ino, inode);
+    const name = this.#names.get(path) ?? { path, handles: 0, node: handle.node, ino };
+    name.handles++;
+    this.#names.set(path, name);
     // The addon turns an odd number into direct_io.
-    const number = this.#freeNumber() + Number(handle.bypassCache);
-    this.#files.set(number, { handle, ino });
+    const number = this.#freeNumber() + Number(handle.bypassCache || name.ino !== ino);
+    this.#files.set(number, { handle, name });
     return number;
   }
 
@@ -81,13 +109,9 @@ export class OpenFiles {
   }
 
   async closeFile(number: number): Promise<void> {
-    const { handle, ino } = opened(this.#files, number);
+    const { handle, name } = opened(this.#files, number);
     this.#files.delete(number);
-    const inode = opened(this.#inodes, ino);
-    if (--inode.handles === 0) {
-      this.#inodes.delete(ino);
-      for (const name of inode.hiddenNames) this.#hidden.delete(name);
-    }
+    if (--name.handles === 0 && this.#names.get(name.path) === name) this.#names.delete(name.path);
     await handle.close();
   }
 

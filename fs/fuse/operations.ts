@@ -2,14 +2,17 @@ import { constants } from 'node:fs';
 import { dirname } from 'node:path';
 import { hasCode } from '../../grid/errors.js';
 import { FsError } from '../core/errors.js';
-import type { Filesystem, FsNode, NewNode, Owner } from '../core/filesystem.js';
+import type { Filesystem, FsNode, NewNode, Owner, Stats } from '../core/filesystem.js';
+import { wallClock } from '../tree/clock.js';
 import { type Call, type Operations, RenamePurpose } from './binding.js';
 import { StaleNameError } from './errno.js';
 import { decodeName, type OpenFiles } from './open-files.js';
 import { listingReply, NANOSECONDS, spaceReply, statReply } from './replies.js';
 
-const { O_EXCL, O_RDWR, O_TRUNC, O_WRONLY, S_IFDIR } = constants;
+const { O_APPEND, O_EXCL, O_RDWR, O_TRUNC, O_WRONLY, S_IFDIR, S_IXGRP } = constants;
 const PERMISSIONS = 0o7777;
+const SET_UID = 0o4000;
+const SET_GID = 0o2000;
 const SAME_ID = 0xffffffff;
 const UTIME_NOW = 2 ** 30 - 1;
 const UTIME_OMIT = 2 ** 30 - 2;
@@ -22,24 +25,22 @@ export function operationsOn(
   files: OpenFiles,
   shownOwner: (stored: Owner) => Owner,
 ): Operations {
-  async function attributes(node: FsNode): Promise<[Float64Array]> {
-    const stats = await node.stat();
-    return statReply(stats, shownOwner(stats));
-  }
+  const attributes = (stats: Stats): [Float64Array] => statReply(stats, shownOwner(stats));
 
   return {
     statfs: async () => spaceReply(await filesystem.space()),
-    getattr: async (_, path: string) => attributes(await files.find(path)),
-    fgetattr: ({ handle }) => attributes(files.file(handle).node),
+    getattr: async ({ flags: isLookup }, path: string) =>
+      attributes(await (isLookup ? files.lookup(path) : (await files.find(path)).stat())),
+    fgetattr: async ({ handle }) => attributes(await files.file(handle).node.stat()),
     chmod: async (_, path: string, mode: number) =>
       (await files.find(path)).setAttributes({ mode: mode & PERMISSIONS }),
-    chown: async (_, path: string, uid: number, gid: number) =>
-      (await files.find(path)).setAttributes({
-        ...(uid !== SAME_ID && { uid }),
-        ...(gid !== SAME_ID && { gid }),
-      }),
+    async chown(call, path: string, uid: number, gid: number) {
+      const node = await files.find(path);
+      if (call.clearsSetId) await clearSetId(node);
+      await node.setAttributes({ ...(uid !== SAME_ID && { uid }), ...(gid !== SAME_ID && { gid }) });
+    },
     async utimens(_, path: string, aSeconds: bigint, aFraction: number, mSeconds: bigint, mFraction: number) {
-      const now = BigInt(Date.now()) * 1_000_000n;
+      const now = wallClock();
       const time = (seconds: bigint, fraction: number): bigint =>
         fraction === UTIME_NOW ? now : seconds * NANOSECONDS + BigInt(fraction);
       await (
@@ -49,8 +50,11 @@ export function operationsOn(
         ...(mFraction !== UTIME_OMIT && { mtime: time(mSeconds, mFraction) }),
       });
     },
-    truncate: async (_, path: string, low: number, high: number) =>
-      (await files.find(path)).truncate(wide(low, high)),
+    async truncate(call, path: string, low: number, high: number) {
+      const node = await files.find(path);
+      if (call.clearsSetId) await clearSetId(node);
+      await node.truncate(wide(low, high));
+    },
     readlink: async (_, path: string) => [await (await files.find(path)).readLink()],
     ...nameOperations(filesystem, files),
     ...fileOperations(filesystem, files),
@@ -69,12 +73,18 @@ function nameOperations(filesystem: Filesystem, files: OpenFiles): Operations {
       filesystem.makeSymlink(decodeName(path), Buffer.from(target, 'latin1'), { uid, gid }),
     link: (): Promise<void> => Promise.reject(new FsError('EPERM')),
     unlink: (_, path: string) => filesystem.unlink(decodeName(path)),
-    rmdir: (_, path: string) => filesystem.removeDirectory(decodeName(path)),
+    async rmdir(_, path: string) {
+      await filesystem.removeDirectory(decodeName(path));
+      files.forget(path);
+    },
     async rename({ flags: purpose }, from: string, to: string): Promise<void> {
-      if (purpose === RenamePurpose.byUser) await filesystem.rename(decodeName(from), decodeName(to));
-      else if (purpose === RenamePurpose.park) files.park(from);
       // A file that is being replaced keeps its name until the user's rename, which comes next, takes it.
-      else await files.hide(from, to, purpose === RenamePurpose.hideUnlinked);
+      if (purpose === RenamePurpose.byUser) await filesystem.rename(decodeName(from), decodeName(to));
+      else if (purpose === RenamePurpose.hideUnlinked) await filesystem.unlink(decodeName(from));
+      // Another lookup may have come first, and the name's new file been opened since.
+      else if (purpose === RenamePurpose.hideDisplaced && !(await files.isDisplaced(from)))
+        throw new StaleNameError();
+      files.move(from, to);
     },
   };
 }
@@ -83,27 +93,35 @@ function fileOperations(filesystem: Filesystem, files: OpenFiles): Operations {
   return {
     async create(call, path: string, mode: number) {
       try {
-        return [await files.addFile(await filesystem.create(decodeName(path), newNode(call, mode)))];
+        return [await files.addFile(path, await filesystem.create(decodeName(path), newNode(call, mode)))];
       } catch (error) {
         // Someone else just made it. Opening it here would skip the kernel's check of its permissions.
         throw hasCode(error, 'EEXIST') && !(call.flags & O_EXCL) ? new StaleNameError() : error;
       }
     },
-    async open({ flags }, path: string) {
+    async open({ flags, clearsSetId }, path: string) {
       const options = {
         write: (flags & (O_WRONLY | O_RDWR | O_TRUNC)) !== 0,
         truncate: (flags & O_TRUNC) !== 0,
       };
-      return [await files.addFile(await (await files.find(path)).open(options))];
+      const node = await files.find(path);
+      if (clearsSetId) await clearSetId(node);
+      return [await files.addFile(path, await node.open(options))];
     },
     read: ({ handle }, ...[, , target, , low, high]: Transfer) =>
       files.file(handle).read(target, wide(low, high)),
-    async write({ handle }, ...[, , data, length, low, high]: Transfer) {
-      await files.file(handle).write(data, wide(low, high));
+    async write({ handle, flags, clearsSetId }, ...[, , data, length, low, high]: Transfer) {
+      const file = files.file(handle);
+      if (clearsSetId) await clearSetId(file.node);
+      // The kernel's idea of the end misses what was appended elsewhere.
+      await file.write(data, flags & O_APPEND ? 'end' : wide(low, high));
       return length;
     },
-    ftruncate: ({ handle }, ...[, , low, high]: [string, number, number, number]) =>
-      files.file(handle).truncate(wide(low, high)),
+    async ftruncate({ handle, clearsSetId }, ...[, , low, high]: [string, number, number, number]) {
+      const file = files.file(handle);
+      if (clearsSetId) await clearSetId(file.node);
+      await file.truncate(wide(low, high));
+    },
     flush: ({ handle }) => files.file(handle).flush(),
     fsync: ({ handle }) => files.file(handle).node.fsync(),
     release: ({ handle }) => files.closeFile(handle),
@@ -135,16 +153,11 @@ function directoryOperations(files: OpenFiles): Operations {
   };
 }
 
-// The kernel asks for security.capability at every write, so this refusal is made once.
-const noSuchXattr = new FsError('ENODATA');
-
 function xattrOperations(files: OpenFiles): Operations {
   return {
     async getxattr(_, path: string, name: string, target: Buffer) {
-      const value = name.startsWith('user.')
-        ? (await files.find(path)).getXattr(decodeName(name))
-        : undefined;
-      if (!value) throw noSuchXattr;
+      const value = (await files.find(path)).getXattr(decodeName(name));
+      if (!value) throw new FsError('ENODATA');
       return fill(target, value);
     },
     async listxattr(_, path: string, target: Buffer) {
@@ -157,10 +170,17 @@ function xattrOperations(files: OpenFiles): Operations {
       (await files.find(path)).setXattr(decodeName(name), Buffer.from(value), only);
     },
     async removexattr(_, path: string, name: string) {
-      if (!name.startsWith('user.')) throw noSuchXattr;
+      if (!name.startsWith('user.')) throw new FsError('ENODATA');
       (await files.find(path)).removeXattr(decodeName(name));
     },
   };
+}
+
+/** Without the group's right to execute, set-group-id gives no privilege, and stays. */
+async function clearSetId(node: FsNode): Promise<void> {
+  const { mode } = await node.stat();
+  const bits = mode & (mode & S_IXGRP ? SET_UID | SET_GID : SET_UID);
+  if (bits) await node.setAttributes({ mode: mode & PERMISSIONS & ~bits });
 }
 
 /** An empty target asks only for the size. */

@@ -3,7 +3,7 @@ import type { ListedName, Owner, Stats } from '../core/filesystem.js';
 
 export const NANOSECONDS = 1_000_000_000n;
 const BLOCK_SIZE = 4096;
-/** The most that the kernel sends in one write. */
+/** Programs size their buffers by this, also for small reads at random places. */
 const TRANSFER_SIZE = 128 * 1024;
 const NAME_MAX = 255;
 

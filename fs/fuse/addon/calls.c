@@ -2,7 +2,11 @@
 
 typedef fuse_thread_locals_t call_t;
 
+/* Of the request that this thread is serving. Read early, since libfuse wipes the flags that it does not know. */
+static _Thread_local bool clears_set_id;
+
 static void await_answer(call_t *call) {
+  call->clears_set_id = clears_set_id;
   call->caller = *fuse_get_context();
   call->fuse = call->caller.private_data;
   call->res = -EIO;
@@ -64,6 +68,7 @@ static napi_value describe_call(napi_env env, call_t *call) {
   set_number(env, object, "gid", call->caller.gid);
   set_number(env, object, "handle", call->info ? call->info->fh : 0);
   set_number(env, object, "flags", call->info ? call->info->flags : call->flags);
+  set_number(env, object, "clearsSetId", call->clears_set_id);
   return object;
 }
 

@@ -19,7 +19,7 @@ const edits: readonly Edit[] = [
   },
   {
     find: 'napi_ref self;',
-    put: 'napi_ref lent;\n  struct timespec times[2];\n  struct fuse_context caller;',
+    put: 'napi_ref lent;\n  struct timespec times[2];\n  struct fuse_context caller;\n  bool clears_set_id;',
   },
   { find: 'uv_sem_t sem;\n  uv_async_t async;', put: 'sem_t answered;' },
   { find: 'static pthread_key_t', until: '// Methods', put: '#include "calls.c"\n' },
@@ -52,6 +52,10 @@ const edits: readonly Edit[] = [
   {
     find: '(rename, 2, 0, (const char *path, const char *dest), {',
     put: '(rename, 2, 0, (const char *path, const char *dest, int purpose), {\n  l->flags = purpose;',
+  },
+  {
+    find: '(getattr, 1, 1, (const char *path, struct stat *stat), {',
+    put: '(getattr, 1, 1, (const char *path, struct stat *stat, bool lookup), {\n  l->flags = lookup;',
   },
   { find: 'l->info->fh = fd;', times: 3, put: 'l->info->fh = fd;\n    l->info->direct_io = fd & 1;' },
 

@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 #include <sys/uio.h>
 
+#include "protocol.c"
 #include "hiding.c"
 #include "workers.c"
 
@@ -21,8 +22,8 @@ static const struct fuse_operations operations = {
   .fsync = fuse_native_fsync,
   .fsyncdir = fuse_native_fsyncdir,
   .ftruncate = fuse_native_ftruncate,
-  .getattr = fuse_native_getattr,
-  .getxattr = fuse_native_getxattr,
+  .getattr = getattr_with_purpose,
+  .getxattr = getxattr_if_stored,
   .link = fuse_native_link,
   .listxattr = fuse_native_listxattr,
   .mkdir = fuse_native_mkdir,

@@ -4,14 +4,12 @@
 #define MAX_WORKERS 4096
 #define MAX_IDLE_WORKERS 16
 #define STACK_SIZE (256 * 1024)
-/* The largest write that libfuse 2 can agree on, and a page for its header. */
-#define REQUEST_SIZE (32 * getpagesize() + 4096)
 
 struct worker {
   pthread_t thread;
   fuse_thread_t *mount;
   struct worker *next;
-  _Alignas(struct fuse_in_header) char request[];
+  _Alignas(struct fuse_in_header) char buffer[];
 };
 
 static void *work(void *data);
@@ -80,7 +78,7 @@ static void leave(void *data) {
 static bool serve_one(struct worker *self) {
   fuse_thread_t *mount = self->mount;
   pthread_setcancelstate(PTHREAD_CANCEL_ENABLE, NULL);
-  ssize_t length = read(fuse_chan_fd(mount->channel), self->request, REQUEST_SIZE);
+  ssize_t length = read(fuse_chan_fd(mount->channel), self->buffer, REQUEST_SIZE);
   int error = errno;
   pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL);
   if (length < 0 && (error == EINTR || error == EAGAIN || error == ENOENT)) return true;
@@ -93,9 +91,7 @@ static bool serve_one(struct worker *self) {
   if (--mount->idle_count == 0 && !mount->stopping && mount->worker_count < MAX_WORKERS) add_worker(mount);
   pthread_mutex_unlock(&mount->lock);
 
-  serving.request = (const void *)self->request;
-  fuse_session_process(fuse_chan_session(mount->channel), self->request, length, mount->channel);
-  serving.request = NULL;
+  serve_request(mount->channel, (void *)self->buffer);
 
   pthread_mutex_lock(&mount->lock);
   bool wanted = mount->idle_count < MAX_IDLE_WORKERS;
