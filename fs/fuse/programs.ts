@@ -33,7 +33,7 @@ export async function runProgram(
     env: { ...process.env, LC_ALL: 'C', ...env },
     stdio: ['ignore', 'pipe', 'pipe', descriptor ?? 'ignore'],
   });
-  const [stdout = '', stderr = ''] = await Promise.all([
+  const [stdout, stderr] = await Promise.all([
     child.stdout ? text(child.stdout) : '',
     child.stderr ? text(child.stderr) : '',
     once(child, 'close'),
