@@ -43,14 +43,20 @@ async function writeChanged(
   file: ShareFile | undefined,
   change: Change,
 ): Promise<void> {
-  for (let start = 0; start < change.size; start += COPY_CHUNK) {
+  // Chunks with nothing kept or written stay holes. The last never does: a container ends in its leases.
+  const chunks = new Map<number, Write[]>();
+  for (let start = 0; start < change.keep; start += COPY_CHUNK) chunks.set(start, []);
+  for (const write of change.writes) {
+    const end = write.offset + write.data.length;
+    for (let start = write.offset - (write.offset % COPY_CHUNK); start < end; start += COPY_CHUNK) {
+      const writes = chunks.get(start) ?? [];
+      writes.push(write);
+      chunks.set(start, writes);
+    }
+  }
+  for (const [start, writes] of chunks) {
     const length = Math.min(COPY_CHUNK, change.size - start);
     const kept = Math.min(length, change.keep - start);
-    const writes = change.writes.filter(
-      ({ offset, data }) => offset < start + length && offset + data.length > start,
-    );
-    // A hole. The last chunk is never one: every container ends in a lease count or a lease.
-    if (kept <= 0 && writes.length === 0) continue;
     const chunk = Buffer.alloc(length);
     if (file && kept > 0) chunk.set(await file.readRaw(start, kept));
     await writeAt(target.handle, start, overlay(chunk, start, writes));
@@ -103,6 +109,20 @@ export class Bucket {
     }
   }
 
+  /** Call before telling a client that there is nothing here: a store that is away must not look empty. */
+  async checkReachable(): Promise<void> {
+    if (this.shares.size === 0) await this.#layout.checkPresent();
+  }
+
+  async list(kind: ShareKind): Promise<number[]> {
+    await this.checkReachable();
+    const [first] = this.unreadable;
+    if (first && this.shares.size === 0) {
+      throw new ServerError(`share ${first[0]} of ${this.#name} cannot be read: ${first[1]}`);
+    }
+    return this.numbersOf(kind);
+  }
+
   numbersOf(kind: ShareKind): number[] {
     return [...this.shares].filter(([, file]) => file.container.kind === kind).map(([number]) => number);
   }
@@ -134,6 +154,7 @@ export class Bucket {
 
   /** Tries every share before it reports a failure. */
   async addLease(lease: Lease): Promise<void> {
+    await this.checkReachable();
     const failures = [];
     for (const [number, file] of this.shares) {
       try {
@@ -208,11 +229,16 @@ export class Buckets {
     return this.#locks.run(name, 'read', async () => {
       const absent = (): Error => new NoSuchShareError(`there is no ${kind} share ${number} of ${name}`);
       await this.#undoLog.settle(name, number);
-      const file = await ShareFile.open(this.#layout.sharePath(name, number)).catch((error: unknown) => {
-        if (error instanceof FormatError)
-          throw new ServerError(`share ${number} of ${name}: ${error.message}`);
-        throw isMissing(error) ? absent() : error;
-      });
+      const file = await ShareFile.open(this.#layout.sharePath(name, number)).catch(
+        async (error: unknown) => {
+          if (error instanceof FormatError) {
+            throw new ServerError(`share ${number} of ${name}: ${error.message}`);
+          }
+          if (!isMissing(error)) throw error;
+          await this.#layout.checkPresent();
+          throw absent();
+        },
+      );
       try {
         if (file.container.kind !== kind) throw absent();
         return await read(file);

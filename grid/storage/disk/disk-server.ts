@@ -41,7 +41,7 @@ export interface DiskServerOptions {
   readonly reservedSpace?: number;
   /** Take no new shares. Mutable shares already here still follow their files. */
   readonly readOnly?: boolean;
-  /** Asked before any folder is made. Throws when the store's disk is away. */
+  /** Asked before any folder is made, or a share is called absent. Throws when the store's disk is away. */
   readonly checkPresent?: () => Promise<void>;
   readonly uploadIdleTimeoutMs?: number;
   /** Milliseconds since 1970, for leases. */
@@ -112,7 +112,7 @@ export class DiskServer implements StorageServer {
 
   listShares(kind: ShareKind, storageIndex: Buffer, signal?: AbortSignal): Promise<number[]> {
     return this.#serve(
-      () => this.#buckets.withBucket(bucketName(storageIndex), 'read', (bucket) => bucket.numbersOf(kind)),
+      () => this.#buckets.withBucket(bucketName(storageIndex), 'read', (bucket) => bucket.list(kind)),
       signal,
     );
   }

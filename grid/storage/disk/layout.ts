@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { mkdir, open, rename, rm, stat, statfs } from 'node:fs/promises';
+import { access, mkdir, open, rename, rm, stat, statfs } from 'node:fs/promises';
 import type { FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { syncDirectory } from '../../disk/durable.js';
@@ -31,22 +31,23 @@ export async function discard({ path, handle }: IncomingFile): Promise<void> {
 export class StorageLayout {
   readonly advisories: string;
   readonly undo: string;
+  /** Throws when the store's disk is away. */
+  readonly checkPresent: () => Promise<void>;
   readonly #root: string;
   readonly #shares: string;
   readonly #incoming: string;
-  readonly #checkPresent: (() => Promise<void>) | undefined;
   readonly #incomingPrefix = randomBytes(6).toString('hex');
   #incomingCount = 0;
   /** The two-letter folders whose own entry in `shares/` is known to be synced. */
   readonly #syncedPrefixes = new Set<string>();
 
-  constructor(root: string, checkPresent: (() => Promise<void>) | undefined) {
+  constructor(root: string, checkPresent?: () => Promise<void>) {
     this.#root = root;
     this.#shares = join(root, 'shares');
     this.#incoming = join(this.#shares, 'incoming');
     this.advisories = join(root, 'corruption-advisories');
     this.undo = join(root, 'undo');
-    this.#checkPresent = checkPresent;
+    this.checkPresent = checkPresent ?? (() => access(dirname(root)));
   }
 
   bucketPath(bucket: string): string {
@@ -125,7 +126,7 @@ export class StorageLayout {
 
   /** Never makes the folder above `storage/`: where that is missing, the store's disk is away. */
   async #makeFolders(): Promise<void> {
-    await this.#checkPresent?.();
+    await this.checkPresent();
     this.#syncedPrefixes.clear();
     for (const path of [this.#root, this.#shares, this.advisories, this.undo]) await makeDirectory(path);
     await Promise.all([syncDirectory(dirname(this.#root)), syncDirectory(this.#root)]);

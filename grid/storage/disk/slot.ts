@@ -86,6 +86,7 @@ async function write(bucket: Bucket, request: SlotRequest, host: SlotHost): Prom
 }
 
 export async function testAndSet(bucket: Bucket, request: SlotRequest, host: SlotHost): Promise<SlotResult> {
+  await bucket.checkReachable();
   authorise(bucket, request);
   const reads = await readAll(bucket, request);
   for (const [number, update] of request.updates) {

@@ -36,7 +36,7 @@ function decode(bytes: Buffer): UndoRecord | undefined {
   const title = /^tahoe-drive undo (\d+)\n/.exec(bytes.toString('latin1', 0, 32));
   if (title && title[0] !== TITLE) {
     throw new FormatError(
-      `an undo record has version ${title[1]}, and this program knows 1; upgrade tahoe-drive`,
+      `an undo record has version ${Number(title[1])}, and this program knows 1; upgrade tahoe-drive`,
     );
   }
   const sectors = TITLE.length + 8;
