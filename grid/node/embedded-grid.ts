@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ServerError, hasCode, messageOf } from '../errors.js';
 import type { ServerIdentity, StorageServer } from '../storage/server.js';
 import { LocalStore } from './local-store.js';
+import type { StoreHost } from './local-store.js';
 
 export const GRID_FOLDER = 'grid';
 
@@ -32,10 +33,10 @@ async function folderNames(directory: string, warn: (message: string) => void): 
 export async function openEmbeddedGrid(
   nodeDirectory: string,
   expected: ReadonlyMap<string, ServerIdentity>,
-  warn: (message: string) => void,
+  host: StoreHost,
 ): Promise<EmbeddedGrid> {
   const directory = join(nodeDirectory, GRID_FOLDER);
-  const names = [...new Set([...expected.keys(), ...(await folderNames(directory, warn))])];
+  const names = [...new Set([...expected.keys(), ...(await folderNames(directory, host.warn))])];
   const owners = new Map([...expected].map(([name, { id }]) => [id, name]));
   function claim({ id, nickname }: ServerIdentity): void {
     const owner = owners.get(id) ?? nickname;
@@ -50,7 +51,7 @@ export async function openEmbeddedGrid(
     .sort((a, b) => a.localeCompare(b, 'en', { numeric: true }))
     .map(
       (name) =>
-        new LocalStore({ directory: join(directory, name), expected: expected.get(name), claim, warn }),
+        new LocalStore({ directory: join(directory, name), expected: expected.get(name), claim, ...host }),
     );
 
   const refresh = (): Promise<unknown> => Promise.all(stores.map((store) => store.refresh()));

@@ -3,20 +3,25 @@ import { basename } from 'node:path';
 import { ServerError, messageOf } from '../errors.js';
 import { DiskServer } from '../storage/disk/disk-server.js';
 import type { ServerIdentity, ServerStatus, StorageServer } from '../storage/server.js';
-import { readStoreFolder } from './store-folder.js';
-import type { StoreFolder } from './store-folder.js';
+import { checkNotRunning, readStoreFolder } from './store-folder.js';
+import type { RunningProcess, StoreFolder } from './store-folder.js';
 
 type State =
   | { readonly name: 'serving'; readonly server: DiskServer; readonly folder: StoreFolder }
   | { readonly name: 'away' | 'starting' | 'closed'; readonly problem: string };
 
-export interface LocalStoreOptions {
+export interface StoreHost {
+  readonly warn: (message: string) => void;
+  /** Lets a store be left alone while another program runs it. */
+  readonly runningProcess?: RunningProcess;
+}
+
+interface LocalStoreOptions extends StoreHost {
   readonly directory: string;
   /** Who was here when the node was made. */
   readonly expected: ServerIdentity | undefined;
   /** Throws when the identity is another store's: a copy would count twice toward happiness. */
   readonly claim: (identity: ServerIdentity) => void;
-  readonly warn: (message: string) => void;
 }
 
 /** For a store that has never been read. Nothing is ever placed by it. */
@@ -79,6 +84,7 @@ export class LocalStore implements StorageServer {
     if (before.name === 'serving') {
       try {
         await before.folder.checkPresent();
+        await checkNotRunning(this.#options.directory, this.#options.runningProcess);
         return;
       } catch (error) {
         this.#leave(error);
@@ -90,10 +96,11 @@ export class LocalStore implements StorageServer {
   }
 
   async #connect(): Promise<void> {
-    const { directory, expected, claim, warn } = this.#options;
+    const { directory, expected, claim, warn, runningProcess } = this.#options;
     const folder = await readStoreFolder(directory, expected);
     const { identity, settings, checkPresent, warning } = folder;
     claim(identity);
+    await checkNotRunning(directory, runningProcess);
     if (this.#is('closed')) return;
     const server = await DiskServer.open({ ...settings, identity, checkPresent });
     if (this.#is('closed')) return server.close();

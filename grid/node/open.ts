@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import type { GridContext } from '../client/context.js';
 import { readDriveConfig } from './drive-config.js';
 import { openEmbeddedGrid } from './embedded-grid.js';
+import type { StoreHost } from './local-store.js';
 import { readOrCreateSecret } from './secrets.js';
 import { encodingOf, readTahoeConfig } from './tahoe-config.js';
 
@@ -11,10 +12,7 @@ export interface OpenNode {
 }
 
 /** Reads a node's settings and secrets, and starts its servers. One process at a time may hold a node open. */
-export async function openNode(
-  nodeDirectory: string,
-  { warn }: { readonly warn: (message: string) => void },
-): Promise<OpenNode> {
+export async function openNode(nodeDirectory: string, host: StoreHost): Promise<OpenNode> {
   const config = await readTahoeConfig(nodeDirectory);
   const { stores } = await readDriveConfig(nodeDirectory);
   const settings = {
@@ -23,9 +21,9 @@ export async function openNode(
     convergenceSecret: await readOrCreateSecret(nodeDirectory, 'convergence'),
     leaseSecret: await readOrCreateSecret(nodeDirectory, 'secret'),
   };
-  const embedded = await openEmbeddedGrid(resolve(nodeDirectory), stores, warn);
+  const embedded = await openEmbeddedGrid(resolve(nodeDirectory), stores, host);
   if (embedded.servers().length === 0) {
-    warn(`${nodeDirectory} has no stores under grid/, and this release reaches no other servers`);
+    host.warn(`${nodeDirectory} has no stores under grid/, and this release reaches no other servers`);
   }
   return { context: { ...settings, servers: () => embedded.servers() }, close: () => embedded.close() };
 }

@@ -28,6 +28,18 @@ async function fileId(path: string): Promise<string | undefined> {
   }
 }
 
+/** The id of a process that runs the node in a directory, if one does. */
+export type RunningProcess = (nodeDirectory: string) => number | undefined;
+
+/** Two servers on one store would spoil each other's test-and-set. */
+export async function checkNotRunning(directory: string, runningProcess?: RunningProcess): Promise<void> {
+  // `runningProcess` blocks, so it is asked only of a disk that has just answered.
+  if (!runningProcess || !(await fileId(join(directory, 'running.process')))) return;
+  const pid = runningProcess(directory);
+  if (pid !== undefined)
+    throw new ServerError(`process ${pid} runs ${directory}; stop it to serve the store here`);
+}
+
 /** `expected` stands in for lost or damaged keys, which must not put good shares out of reach. */
 export async function readStoreFolder(directory: string, expected?: ServerIdentity): Promise<StoreFolder> {
   const away = (): Error =>
