@@ -16,8 +16,8 @@ export interface Patience {
 
 export const DEFAULT_PATIENCE: Patience = { hedge: 150, replace: 2000, forgo: 10_000, silence: 60_000 };
 
-/** A call gets a millisecond more for this many bytes: enough for a link of 64 kbit/s. */
-const SLOWEST_BYTES_PER_MS = 8;
+/** A call gets one more `silence` for each this many bytes: by default, enough for a link of 70 kbit/s. */
+const BYTES_PER_SILENCE = 512 * 1024;
 /** A call may be queued behind others that the server does answer, but not for ever. */
 const MAX_EXTENSIONS = 10;
 
@@ -37,7 +37,7 @@ export function callServer<Answer>(
   call: (signal: AbortSignal) => Promise<Answer>,
 ): Promise<Answer> {
   const { nickname } = server.identity;
-  const limit = patience.silence * (1 + bytes / SLOWEST_BYTES_PER_MS / DEFAULT_PATIENCE.silence);
+  const limit = patience.silence * (1 + bytes / BYTES_PER_SILENCE);
   return withController(signal, async (controller) => {
     let extensions = 0;
     const timer = setInterval(() => {

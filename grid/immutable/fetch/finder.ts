@@ -14,6 +14,8 @@ const LEAST_WAVE = 10;
 const LINGER_MS = 2000;
 /** Answers faster than this count as equally fast. */
 const PROMPT_MS = 10;
+/** A server that takes longer over a block is short of bandwidth, however promptly it answers. */
+const ROUND_TRIPS_PER_BLOCK = 4;
 /** How long a server that failed or lagged comes last, for all files. */
 const DISFAVOUR_MS = 30_000;
 
@@ -37,6 +39,8 @@ interface Source {
 
 /** Knows where the shares of one file are, and which are best to read. None is ever ruled out for good. */
 export class ShareFinder {
+  /** When a server was last asked which shares it has. */
+  askedAt = -Infinity;
   readonly #sources = new Map<StorageServer, Source>();
   readonly #asking = new Set<StorageServer>();
   readonly #troubled = new Set<ShareReader>();
@@ -90,7 +94,7 @@ export class ShareFinder {
         share,
         doubt: 2 * Number(this.#troubled.has(share)) + Number(isDisfavoured(share.server)),
         // A share that is not open takes two round trips.
-        delay: Math.max(latency, PROMPT_MS) * (share.isOpen ? 1 : 2),
+        delay: Math.max(latency, PROMPT_MS, share.blockTime / ROUND_TRIPS_PER_BLOCK) * (share.isOpen ? 1 : 2),
       })),
     );
     return scored
@@ -131,6 +135,7 @@ export class ShareFinder {
     const started = performance.now();
     let numbers: number[] | undefined;
     this.#asking.add(server);
+    this.askedAt = started;
     try {
       numbers = await callServer(server, { patience, signal }, async (signal) =>
         validShares(await server.listShares('immutable', cap.storageIndex, signal), cap.total),

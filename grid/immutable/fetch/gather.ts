@@ -33,7 +33,7 @@ class Gathering<Result> {
   readonly #results = new Map<number, Result>();
   readonly #tried = new Set<ShareReader>();
   readonly #running = new Map<ShareReader, { started: number; isOverdue: boolean }>();
-  #askedAt = this.#started;
+  #askedAt: number;
   /** Times that attempts fell overdue with none succeeding in between. Each doubles the next wait. */
   #stalls = 0;
   #wake = (): void => undefined;
@@ -42,7 +42,9 @@ class Gathering<Result> {
     private readonly finder: ShareFinder,
     private readonly errand: Errand<Result>,
     private readonly controller: AbortController,
-  ) {}
+  ) {
+    this.#askedAt = finder.askedAt;
+  }
 
   async run(): Promise<Map<number, Result>> {
     const { signal } = this.controller;

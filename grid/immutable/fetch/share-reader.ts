@@ -28,6 +28,8 @@ export const readingJobs = workerJobs<typeof Jobs>(new URL('./jobs.js', import.m
 
 /** One share on one server. Its methods fail with `BadShareError` or `ServerError`. */
 export class ShareReader {
+  /** Milliseconds that the last block took. */
+  blockTime = 0;
   #layout: ShareLayout | undefined;
   /** The start of the share, kept from the first request until a block has been read. */
   #head: Buffer | undefined;
@@ -82,7 +84,9 @@ export class ShareReader {
 
   async unverifiedBlock(geometry: Geometry, segment: number, signal: AbortSignal): Promise<Buffer> {
     const offset = (await this.open(signal)).blocks + blockOffset(geometry, segment);
+    const started = performance.now();
     const block = await this.#read({ offset, length: blockLength(geometry, segment) }, signal);
+    this.blockTime = performance.now() - started;
     this.#head = undefined;
     return block;
   }

@@ -34,8 +34,12 @@ export class Holder {
     readonly server: StorageServer,
     private readonly terms: ShareTerms,
   ) {
-    if (server.status().connected) this.state = stalled.has(server) ? 'slow' : 'open';
+    if (server.status().connected) this.state = this.isStalled ? 'slow' : 'open';
     else this.state = 'away';
+  }
+
+  get isStalled(): boolean {
+    return stalled.has(this.server);
   }
 
   /** Asks for room for shares, and learns which are there already. Returns whether it answered. */
@@ -98,7 +102,7 @@ export class Holder {
     const { server, terms } = this;
     this.state = 'slow';
     void this.withdraw();
-    if (stalled.has(server)) return;
+    if (this.isStalled) return;
     stalled.add(server);
     // Not through callServer, whose timer would keep the process alive.
     const signal = AbortSignal.timeout(terms.patience.silence);

@@ -16,6 +16,7 @@ export class Placement {
   readonly #started = performance.now();
   /** How long most servers took over the last write. */
   #writeTime: number | undefined;
+  #foundShares = false;
 
   /** `servers` come best first. */
   constructor(
@@ -47,7 +48,7 @@ export class Placement {
       const open = this.#inState('open');
       const plan = planShares(total, open, expectedHoldings(this.#holders));
       const known = this.#heldCount();
-      if (searchWidely || known > 0) {
+      if (searchWidely || this.#foundShares) {
         for (const holder of open.slice(0, 2 * total)) {
           if (!holder.wasAsked && !plan.has(holder)) plan.set(holder, []);
         }
@@ -55,7 +56,9 @@ export class Placement {
       if (plan.size === 0) return;
       const calls = [...plan].map(([holder, shares]) => [holder, holder.allocate(shares)] as const);
       await this.#awaitRound(new Map(calls), 'allocate', signal);
-      if (this.#heldCount() > known) this.#abortNeedlessShares();
+      if (this.#heldCount() === known) continue;
+      this.#foundShares = true;
+      this.#abortNeedlessShares();
     }
   }
 
@@ -97,11 +100,10 @@ export class Placement {
       const best = prospect(this.#holders, this.#inState('open'), this.terms.total);
       if (suffices(best, this.terms)) return;
       const slow = this.#inState('slow');
-      if (slow.length === 0) throw unhappyError(this.#holders, best, this.terms);
-      for (const holder of slow) {
-        holder.state = 'open';
-        holder.isLastResort = true;
-      }
+      const holder = slow.find(({ isStalled }) => !isStalled) ?? slow[0];
+      if (!holder) throw unhappyError(this.#holders, best, this.terms);
+      holder.state = 'open';
+      holder.isLastResort = true;
     }
   }
 
@@ -123,7 +125,9 @@ export class Placement {
     const open = this.#inState('open');
     const others = (holders: Holder[]): Holder[] => holders.filter((other) => other !== holder);
     const now = prospect(this.#holders, open, this.terms.total);
-    const without = prospect(others(this.#holders), others(open), this.terms.total);
+    // Those dropped earlier may only have stumbled, where this one has hung.
+    const reserves = mayLoseHappiness ? this.#inState('slow').filter(({ isStalled }) => !isStalled) : [];
+    const without = prospect(others(this.#holders), [...others(open), ...reserves], this.terms.total);
     if (suffices(without, this.terms) && (mayLoseHappiness || without.happiness >= now.happiness)) {
       holder.dropAsSlow();
     }

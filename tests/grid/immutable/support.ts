@@ -7,6 +7,8 @@ import { testGrid } from '../../support/test-grid.js';
 /** For tests that count requests, which a hedge on a loaded machine would add to. */
 export const UNHURRIED = { patience: { hedge: 60_000, replace: 60_000, forgo: 60_000 } };
 
+export const never = () => new Promise(() => undefined);
+
 export const upload = (grid, data, options = UNHURRIED) =>
   uploadImmutable(grid.context, bufferSource(data), options);
 
