@@ -1,5 +1,6 @@
 import type { DirectoryCap } from '../../grid/caps/cap.js';
 import type { Grid } from '../../grid/client/grid.js';
+import type { PatienceLimits } from '../cache/patience.js';
 import type { Filesystem } from './filesystem.js';
 
 export interface DriveOptions {
@@ -12,12 +13,21 @@ export interface DriveOptions {
   readonly secret: Buffer;
   /** Told of faults that no caller is waiting for, in one line without caps. */
   readonly warn: (message: string) => void;
+  /** The most that the cache takes on disk. */
+  readonly cacheBytes?: number | undefined;
+  /** The most that the spool takes on disk. It never takes more than a third of the free space. */
+  readonly spoolBytes?: number | undefined;
+  readonly patience?: PatienceLimits | undefined;
 }
 
 export interface VolumeOptions {
   /** The directory below the cap that becomes the root. */
   readonly path?: string;
   readonly readOnly?: boolean;
+  /** How long a directory is trusted before the grid is asked again. */
+  readonly dirCacheSeconds?: number | undefined;
+  /** Where `fsync` waits for data to be: on this machine's disk, or on the grid. */
+  readonly fsync?: 'local' | 'grid' | undefined;
 }
 
 export interface DriveStatus {

@@ -1,4 +1,4 @@
-import { TahoeError } from '../../grid/errors.js';
+import { TahoeError, hasCode, messageOf } from '../../grid/errors.js';
 
 export type Errno =
   | 'E2BIG'
@@ -32,4 +32,10 @@ export class FsError extends TahoeError {
   ) {
     super(message, options);
   }
+}
+
+/** A failure of this machine's disk, as the caller of a filesystem call should see it. */
+export function diskError(cause: unknown): FsError {
+  if (cause instanceof FsError) return cause;
+  return new FsError(hasCode(cause, 'ENOSPC', 'EDQUOT') ? 'ENOSPC' : 'EIO', messageOf(cause), { cause });
 }

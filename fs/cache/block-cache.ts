@@ -1,0 +1,104 @@
+import { LRUCache } from 'lru-cache';
+import type { ByteSource, GridFile } from '../../grid/client/grid.js';
+import type { Patience } from './patience.js';
+import type { SealedStore } from './sealed-store.js';
+
+const MEMORY_BYTES = 32 << 20;
+const BLOCK_OVERHEAD_BYTES = 512;
+const OPEN_FILES = 64;
+/** Past this, fetched blocks are not saved: a slow cache disk must neither stall reads nor fill memory. */
+const MAX_UNSAVED_BYTES = 16 << 20;
+/** Reading ahead stops when this many blocks are on their way, so many readers share a fixed budget. */
+const MAX_FETCHES_AHEAD = 16;
+
+/** Content that never changes: an immutable file, or one version of a mutable file. */
+export interface StoredContent {
+  /** As secret as the cap. */
+  readonly id: string;
+  readonly size: number;
+  readonly blockSize: number;
+  open(signal: AbortSignal): Promise<GridFile>;
+}
+
+function blockId(content: StoredContent, index: number): string {
+  return `${content.id}#${index}`;
+}
+
+/** Verified blocks of files: from memory, else from the disk, else from the grid. */
+export class BlockCache {
+  readonly #memory = new LRUCache<string, Buffer>({
+    maxSize: MEMORY_BYTES,
+    sizeCalculation: (block) => block.length + BLOCK_OVERHEAD_BYTES,
+  });
+  readonly #files = new LRUCache<string, Promise<GridFile>>({ max: OPEN_FILES });
+  readonly #fetching = new Map<string, Promise<Buffer>>();
+  #unsavedBytes = 0;
+
+  constructor(
+    private readonly store: SealedStore,
+    private readonly patience: Patience,
+  ) {}
+
+  /** Fills `target`, which must lie within the content. */
+  async read(content: StoredContent, target: Uint8Array, offset: number): Promise<void> {
+    for (let done = 0; done < target.length;) {
+      const index = Math.floor((offset + done) / content.blockSize);
+      const start = offset + done - index * content.blockSize;
+      const block = this.#memory.get(blockId(content, index)) ?? (await this.#fetch(content, index));
+      const copied = block.copy(target, done, start);
+      if (copied === 0) throw new RangeError(`block ${index} ends at ${block.length}, before ${start}`);
+      done += copied;
+    }
+  }
+
+  /** Starts to fetch a block that will probably be read. Returns false when there is no room to. */
+  prefetch(content: StoredContent, index: number): boolean {
+    if (this.#memory.has(blockId(content, index))) return true;
+    if (this.#fetching.size >= MAX_FETCHES_AHEAD) return false;
+    this.#fetch(content, index).catch(() => undefined);
+    return true;
+  }
+
+  /** Saves content that is at hand, so that reading it back needs no server. */
+  async fill(content: StoredContent, source: ByteSource): Promise<void> {
+    for (let index = 0; index * content.blockSize < content.size; index++) {
+      const block = await source.read(index * content.blockSize, content.blockSize);
+      await this.store.put(blockId(content, index), block);
+    }
+  }
+
+  #fetch(content: StoredContent, index: number): Promise<Buffer> {
+    const id = blockId(content, index);
+    let fetching = this.#fetching.get(id);
+    if (!fetching) {
+      fetching = this.store
+        .get(id)
+        .then(async (saved) => {
+          const block = saved ?? (await this.#download(content, index));
+          this.#memory.set(id, block);
+          return block;
+        })
+        .finally(() => this.#fetching.delete(id));
+      this.#fetching.set(id, fetching);
+    }
+    return fetching;
+  }
+
+  async #download(content: StoredContent, index: number): Promise<Buffer> {
+    const block = await this.patience
+      .withDeadline(async (signal) => {
+        const file = this.#files.get(content.id) ?? content.open(signal);
+        this.#files.set(content.id, file);
+        return (await file).read(index * content.blockSize, content.blockSize, signal);
+      })
+      .catch((error: unknown) => {
+        this.#files.delete(content.id);
+        throw error;
+      });
+    if (this.#unsavedBytes < MAX_UNSAVED_BYTES) {
+      this.#unsavedBytes += block.length;
+      void this.store.put(blockId(content, index), block).then(() => (this.#unsavedBytes -= block.length));
+    }
+    return block;
+  }
+}

@@ -1,0 +1,147 @@
+import { createHmac, hkdfSync, randomBytes, webcrypto } from 'node:crypto';
+import { mkdir, open, readFile, readdir, rename, rm, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { hasCode } from '../../grid/errors.js';
+
+const NONCE_BYTES = 12;
+const DISK_BLOCK_BYTES = 4096;
+const NAME_PATTERN = /^[0-9a-f]{32}$/;
+
+function diskUsage(size: number): number {
+  return Math.ceil(size / DISK_BLOCK_BYTES) * DISK_BLOCK_BYTES;
+}
+
+/**
+ * Values on disk, encrypted and authenticated under a secret of the node, with the least recently used
+ * dropped past a size. Whatever goes wrong, here or on the disk, is a miss.
+ */
+export class SealedStore {
+  /** Disk usage by file name, least recently used first. */
+  #files = new Map<string, number>();
+  #used = 0;
+  readonly #writing = new Map<string, Promise<boolean>>();
+  readonly #nameKey: Buffer;
+  readonly #key: Promise<webcrypto.CryptoKey>;
+  readonly #scanned: Promise<void>;
+
+  constructor(
+    private readonly directory: string,
+    secret: Buffer,
+    private limit: number,
+  ) {
+    const keys = Buffer.from(hkdfSync('sha256', secret, '', 'tahoe-drive cache v1', 64));
+    this.#nameKey = keys.subarray(0, 32);
+    this.#key = webcrypto.subtle.importKey('raw', keys.subarray(32), 'AES-GCM', false, [
+      'encrypt',
+      'decrypt',
+    ]);
+    this.#scanned = this.#scan().catch(() => undefined);
+  }
+
+  get used(): number {
+    return this.#used;
+  }
+
+  async get(id: string): Promise<Buffer | undefined> {
+    const name = this.#nameOf(id);
+    await this.#writing.get(name);
+    try {
+      const sealed = await readFile(join(this.directory, name));
+      const iv = sealed.subarray(0, NONCE_BYTES);
+      const cipher = { name: 'AES-GCM', iv, additionalData: Buffer.from(name) };
+      const value = await webcrypto.subtle.decrypt(cipher, await this.#key, sealed.subarray(NONCE_BYTES));
+      const size = this.#files.get(name);
+      if (size !== undefined) this.#account(name, size);
+      return Buffer.from(value);
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** Resolves to whether the value was stored. Of two writes to one id, the later wins. */
+  put(id: string, value: Uint8Array): Promise<boolean> {
+    const name = this.#nameOf(id);
+    const write = (this.#writing.get(name) ?? this.#scanned)
+      .then(() => this.#write(name, value))
+      .finally(() => {
+        if (this.#writing.get(name) === write) this.#writing.delete(name);
+      });
+    this.#writing.set(name, write);
+    return write;
+  }
+
+  async resize(limit: number): Promise<void> {
+    this.limit = limit;
+    await this.#scanned.then(() => this.#evict()).catch(() => undefined);
+  }
+
+  async settle(): Promise<void> {
+    await Promise.all([this.#scanned, ...this.#writing.values()]);
+  }
+
+  #nameOf(id: string): string {
+    return createHmac('sha256', this.#nameKey).update(id).digest('hex').slice(0, 32);
+  }
+
+  async #write(name: string, value: Uint8Array): Promise<boolean> {
+    const path = join(this.directory, name);
+    const temporary = `${path}.new`;
+    try {
+      const iv = randomBytes(NONCE_BYTES);
+      const cipher = { name: 'AES-GCM', iv, additionalData: Buffer.from(name) };
+      const sealed = new Uint8Array(await webcrypto.subtle.encrypt(cipher, await this.#key, value));
+      const size = diskUsage(iv.length + sealed.length);
+      if (size > this.limit) throw new RangeError('the value is larger than the cache');
+      this.#account(name, size);
+      await this.#evict();
+      const file = await open(temporary, 'w', 0o600).catch(async (error: unknown) => {
+        if (!hasCode(error, 'ENOENT')) throw error;
+        await mkdir(this.directory, { recursive: true, mode: 0o700 });
+        return open(temporary, 'w', 0o600);
+      });
+      const { bytesWritten } = await file.writev([iv, sealed]).finally(() => file.close());
+      if (bytesWritten < iv.length + sealed.length) throw new RangeError('the disk is full');
+      await rename(temporary, path);
+      // Other writes may have evicted this one before it had a file to remove.
+      if (this.#files.has(name)) return true;
+    } catch {
+      // An older value must not stay behind either.
+    }
+    this.#forget(name);
+    await Promise.allSettled([rm(temporary, { force: true }), rm(path, { force: true })]);
+    return false;
+  }
+
+  #account(name: string, size: number): void {
+    this.#forget(name);
+    this.#files.set(name, size);
+    this.#used += size;
+  }
+
+  #forget(name: string): void {
+    this.#used -= this.#files.get(name) ?? 0;
+    this.#files.delete(name);
+  }
+
+  async #evict(): Promise<void> {
+    for (const name of this.#files.keys()) {
+      if (this.#used <= this.limit) return;
+      this.#forget(name);
+      await rm(join(this.directory, name), { force: true });
+    }
+  }
+
+  async #scan(): Promise<void> {
+    const found: { name: string; size: number; usedAt: number }[] = [];
+    for (const name of await readdir(this.directory)) {
+      const path = join(this.directory, name);
+      if (NAME_PATTERN.test(name)) {
+        const { size, atimeMs, mtimeMs } = await stat(path);
+        found.push({ name, size, usedAt: Math.max(atimeMs, mtimeMs) });
+      } else if (name.endsWith('.new')) await rm(path, { force: true });
+    }
+    found.sort((a, b) => a.usedAt - b.usedAt);
+    for (const { name, size } of found) this.#account(name, diskUsage(size));
+    await this.#evict();
+  }
+}

@@ -1,0 +1,78 @@
+import type { DirectoryCap } from '../../grid/caps/cap.js';
+import { hasCode, messageOf } from '../../grid/errors.js';
+import type { Ledger } from '../journal/ledger.js';
+import type { Drive, DriveOptions, DriveStatus, VolumeOptions } from './drive-api.js';
+import { FsError } from './errors.js';
+import type { Filesystem } from './filesystem.js';
+import { openParts } from './parts.js';
+import type { Parts } from './parts.js';
+import type { Scope } from './scope.js';
+import { Volume } from './volume.js';
+import { walkToDirectory } from './walk.js';
+
+const DEFAULT_DIR_CACHE_SECONDS = 5;
+
+async function openVolume(parts: Parts, cap: DirectoryCap, options: VolumeOptions): Promise<Filesystem> {
+  const { path = '', dirCacheSeconds = DEFAULT_DIR_CACHE_SECONDS } = options;
+  const scope: Scope = {
+    ...parts,
+    root: parts.inodes.root(cap),
+    readOnly: options.readOnly ?? false,
+    maxAge: dirCacheSeconds * 1000,
+    syncsToGrid: options.fsync === 'grid',
+  };
+  try {
+    const { inode, folder } = await walkToDirectory(scope, path);
+    return new Volume({ ...scope, root: inode, readOnly: scope.readOnly || !folder.isWritable });
+  } catch (cause) {
+    if (hasCode(cause, 'ENOENT')) throw new FsError('ENOENT', `there is no directory "${path}" on the drive`);
+    if (hasCode(cause, 'ENOTDIR')) throw new FsError('ENOTDIR', `"${path}" on the drive is not a directory`);
+    if (hasCode(cause, 'EIO'))
+      throw new FsError('EIO', `cannot read the directory: ${messageOf(cause)}`, { cause });
+    throw cause;
+  }
+}
+
+function statusOf({ changes }: Ledger): DriveStatus {
+  let pendingFiles = 0;
+  let pendingBytes = 0;
+  const failures = [];
+  for (const change of changes) {
+    const { inode, attributes, failure } = change;
+    if (inode && !inode.folder && (!attributes || inode.hasEdits)) pendingFiles++;
+    if (inode?.hasEdits) pendingBytes += inode.draft?.layout.size ?? 0;
+    if (failure) failures.push({ path: change.path, reason: failure.reason });
+  }
+  return { pendingFiles, pendingBytes, pendingChanges: changes.size, failures };
+}
+
+async function close({ writeBack, patience, ledger, spool, stores }: Parts): Promise<void> {
+  const stopped = writeBack.stop();
+  patience.abortAll();
+  await stopped;
+  const edited = [...ledger.changes].flatMap(({ inode }) => (inode?.draft ? [inode] : []));
+  try {
+    for (const inode of edited) {
+      ledger.seal(inode);
+      inode.draft?.idle();
+    }
+    await spool.sync(edited.flatMap(({ draft }) => [...(draft?.files ?? [])]));
+  } finally {
+    await ledger.close();
+    await Promise.all(stores.map((store) => store.settle()));
+  }
+}
+
+export async function openDrive(options: DriveOptions): Promise<Drive> {
+  const parts = await openParts(options);
+  let closing: Promise<void> | undefined;
+  return {
+    volume: (cap, volumeOptions = {}) => openVolume(parts, cap, volumeOptions),
+    sync(signal) {
+      parts.writeBack.retryNow();
+      return parts.writeBack.drain(signal);
+    },
+    status: () => statusOf(parts.ledger),
+    close: () => (closing ??= close(parts)),
+  };
+}

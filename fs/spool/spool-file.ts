@@ -1,0 +1,94 @@
+import { open, rm } from 'node:fs/promises';
+import type { FileHandle } from 'node:fs/promises';
+import { FsError } from '../core/errors.js';
+
+/**
+ * Written data, in the order it arrived. Bytes are only ever added, so a crash cannot damage what an earlier
+ * `fsync` covered, and an upload can read while the writer goes on. It is open only while it is in use.
+ */
+export class SpoolFile {
+  #handle: Promise<FileHandle> | undefined;
+  #users = 0;
+  #syncedSize = 0;
+  #exists: boolean;
+  #doomed = false;
+
+  constructor(
+    readonly id: number,
+    readonly path: string,
+    private readonly account: (bytes: number) => void,
+    public size = 0,
+  ) {
+    this.#exists = size > 0;
+  }
+
+  retain(): void {
+    this.#users++;
+  }
+
+  async release(): Promise<void> {
+    if (--this.#users > 0) return;
+    const handle = this.#handle;
+    this.#handle = undefined;
+    // Either failure leaves at worst a file that the next start clears away.
+    await handle?.then((file) => file.close()).catch(() => undefined);
+    if (this.#doomed && this.#users === 0) {
+      this.account(-this.size);
+      this.size = 0;
+      await rm(this.path, { force: true }).catch(() => undefined);
+    }
+  }
+
+  /** Deletes the file as soon as no read needs it. */
+  remove(): Promise<void> {
+    this.#doomed = true;
+    this.retain();
+    return this.release();
+  }
+
+  /** Returns where the data went. One append at a time. */
+  append(data: Uint8Array): Promise<number> {
+    return this.#use(async (file) => {
+      const position = this.size;
+      for (let done = 0; done < data.length;) {
+        done += (await file.write(data, done, data.length - done, position + done)).bytesWritten;
+      }
+      this.size += data.length;
+      this.account(data.length);
+      return position;
+    });
+  }
+
+  read(target: Uint8Array, position: number): Promise<void> {
+    return this.#use(async (file) => {
+      for (let done = 0; done < target.length;) {
+        const { bytesRead } = await file.read(target, done, target.length - done, position + done);
+        if (bytesRead === 0) throw new FsError('EIO', `${this.path} is cut short`);
+        done += bytesRead;
+      }
+    });
+  }
+
+  async sync(): Promise<void> {
+    const size = this.size;
+    if (size <= this.#syncedSize) return;
+    await this.#use((file) => file.datasync());
+    this.#syncedSize = Math.max(this.#syncedSize, size);
+  }
+
+  async #use<Result>(work: (file: FileHandle) => Promise<Result>): Promise<Result> {
+    this.retain();
+    try {
+      const file = await (this.#handle ??= open(this.path, this.#exists ? 'r+' : 'w+', 0o600)).catch(
+        (error: unknown) => {
+          this.#handle = undefined;
+          throw error;
+        },
+      );
+      this.#exists = true;
+      return await work(file);
+    } finally {
+      void this.release();
+    }
+  }
+}

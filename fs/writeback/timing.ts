@@ -1,0 +1,31 @@
+import type { Change } from '../tree/change.js';
+
+// All in milliseconds. An upload sends the whole file, so a larger file must stay unchanged for longer.
+const QUIET = 500;
+const QUIET_WHILE_OPEN = 10_000;
+const QUIET_BYTES_PER_MILLISECOND = 20_000;
+const MAX_AGE = 5000;
+const MAX_CONTENT_AGE = 60_000;
+const AGE_BYTES_PER_MILLISECOND = 1000;
+const FIRST_RETRY = 1000;
+const LAST_RETRY = 15_000;
+
+/** When a change should be sent, if nobody is waiting for it. */
+export function dueAt({ inode, touchedAt, startedAt }: Change): number {
+  if (inode?.upload) return 0;
+  if (!inode || inode.folder || (inode.link && !inode.hasEdits)) {
+    return Math.min(touchedAt + QUIET, startedAt + MAX_AGE);
+  }
+  const size = inode.draft?.layout.size ?? 0;
+  const quiet = Math.max(
+    QUIET + size / QUIET_BYTES_PER_MILLISECOND,
+    inode.writers > 0 ? QUIET_WHILE_OPEN : 0,
+  );
+  return Math.min(touchedAt + quiet, startedAt + Math.max(MAX_CONTENT_AGE, size / AGE_BYTES_PER_MILLISECOND));
+}
+
+export function noteFailure(change: Change, reason: string): void {
+  const attempts = (change.failure?.attempts ?? 0) + 1;
+  const pause = Math.min(FIRST_RETRY * 2 ** (attempts - 1), LAST_RETRY);
+  change.failure = { reason, attempts, retryAt: performance.now() + pause * (0.75 + Math.random() / 4) };
+}

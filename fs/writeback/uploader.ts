@@ -1,0 +1,103 @@
+import type { MutableWriteCap } from '../../grid/caps/cap.js';
+import type { ByteSource, Grid, UploadOptions } from '../../grid/client/grid.js';
+import { linkTo } from '../../grid/directory/entry.js';
+import { CollisionError } from '../../grid/errors.js';
+import type { BlockCache, StoredContent } from '../cache/block-cache.js';
+import { ReadAhead } from '../cache/read-ahead.js';
+import type { DraftCheck } from '../content/draft-check.js';
+import type { Reader } from '../content/reader.js';
+import type { StoredFiles } from '../content/stored-files.js';
+import type { Ledger } from '../journal/ledger.js';
+import type { Inode } from '../tree/inode.js';
+import type { Namespace } from '../tree/namespace.js';
+
+/** Larger files are not copied into the cache when they leave the spool: they would push all else out. */
+const MAX_CACHED_BYTES = 32 << 20;
+/** So many spool files stay open during an upload. Any others are opened for each read. */
+const FILES_HELD_OPEN = 16;
+const COMPARED_BYTES = 1 << 20;
+
+export interface UploaderParts {
+  readonly grid: Grid;
+  readonly ledger: Ledger;
+  readonly namespace: Namespace;
+  readonly draftCheck: DraftCheck;
+  readonly reader: Reader;
+  readonly files: StoredFiles;
+  readonly blocks: BlockCache;
+}
+
+async function isSameContent(first: ByteSource, second: ByteSource, signal?: AbortSignal): Promise<boolean> {
+  if (first.size !== second.size) return false;
+  for (let offset = 0; offset < first.size; offset += COMPARED_BYTES) {
+    const block = await first.read(offset, COMPARED_BYTES, signal);
+    if (!block.equals(await second.read(offset, COMPARED_BYTES, signal))) return false;
+  }
+  return true;
+}
+
+/** Puts a file's content, as it is now, on the grid. */
+export class Uploader {
+  constructor(private readonly parts: UploaderParts) {}
+
+  async upload(inode: Inode, options: UploadOptions): Promise<void> {
+    const { grid, ledger, draftCheck, reader, files, blocks } = this.parts;
+    await draftCheck.run(inode);
+    const { draft, fileCap } = inode;
+    if (!draft || !inode.change) return;
+    ledger.seal(inode);
+    ledger.commit();
+    const source = reader.source(draft.freeze(), fileCap, new ReadAhead(blocks));
+    const cut = {
+      size: source.size,
+      through: draft.lastEdit,
+      mtime: inode.attributes.mtime,
+      tick: ledger.tick,
+    };
+    const held = [...draft.files].slice(-FILES_HELD_OPEN);
+    for (const file of held) file.retain();
+    try {
+      let link = inode.link;
+      let content: StoredContent | undefined;
+      if (fileCap?.kind === 'mutable-write') {
+        content = await this.#overwrite(inode, fileCap, source, options);
+        if (!content) return;
+      } else {
+        const cap = await grid.upload(source, options);
+        link = linkTo('', cap, '');
+        content = cap.kind === 'chk' ? files.immutable(cap) : undefined;
+      }
+      if (content && content.size <= MAX_CACHED_BYTES) await blocks.fill(content, source);
+      if (link && inode.draft === draft) inode.upload = { ...cut, link };
+    } finally {
+      for (const file of held) void file.release();
+    }
+  }
+
+  /** Undefined when another version came first. The draft is then uploaded again, here or as a conflict. */
+  async #overwrite(
+    inode: Inode,
+    cap: MutableWriteCap,
+    source: ByteSource,
+    { signal }: UploadOptions,
+  ): Promise<StoredContent | undefined> {
+    const { grid, ledger, namespace, files } = this.parts;
+    let content: StoredContent | undefined;
+    try {
+      const version = await grid.overwriteMutable(cap, source, { expect: inode.basedOn, signal });
+      inode.basedOn = version;
+      content = files.note(cap, { size: source.size, version });
+    } catch (error) {
+      if (!(error instanceof CollisionError)) throw error;
+      const newest = await grid.openMutable(cap, { signal });
+      files.note(cap, newest);
+      if (newest.version.rootHash === inode.basedOn?.rootHash) throw error;
+      // The same content is our own attempt, cut short by a crash or an outage.
+      if (await isSameContent(newest, source, signal)) inode.basedOn = newest.version;
+      else namespace.fork(inode);
+    }
+    ledger.update(inode);
+    ledger.commit();
+    return content;
+  }
+}
