@@ -1,0 +1,68 @@
+import { Directories } from '../directory/directories.js';
+import { PackedListing } from '../directory/table.js';
+import { openImmutable } from '../immutable/download.js';
+import { uploadImmutable } from '../immutable/upload.js';
+import { HighWaterMarks } from '../mutable/high-water.js';
+import { KeyPool } from '../mutable/key-pool.js';
+import type { KeyPoolOptions } from '../mutable/key-pool.js';
+import { DEFAULT_TIMING, Requests } from '../mutable/requests.js';
+import type { Timing } from '../mutable/requests.js';
+import { Signers } from '../mutable/signers.js';
+import { MutableStore } from '../mutable/store.js';
+import type { GridContext } from './context.js';
+import type { Grid } from './grid.js';
+import { gridSpace } from './space.js';
+
+export interface GridOptions {
+  /** A private directory for the key pool, the high-water marks, and large mutable files on their way out. */
+  readonly stateDirectory: string;
+  readonly warn: (message: string) => void;
+  readonly keyPool?: KeyPoolOptions;
+  /** For mutable files and directories. */
+  readonly timing?: Partial<Timing>;
+}
+
+/** Close it after the last operation has ended. */
+export async function openGrid(
+  context: GridContext,
+  { stateDirectory, warn, keyPool, timing }: GridOptions,
+): Promise<Grid & { close(): Promise<void> }> {
+  const marks = await HighWaterMarks.open(stateDirectory, warn);
+  const keys = await KeyPool.open(stateDirectory, warn, keyPool);
+  const requests = new Requests(context, { ...DEFAULT_TIMING, ...timing }, warn);
+  const mutable = new MutableStore({ requests, marks, signers: new Signers(requests), stateDirectory }, keys);
+
+  /** Keys are made ahead only while the grid is otherwise idle. */
+  function foreground<Args extends unknown[], T>(work: (...args: Args) => Promise<T>): (...args: Args) => Promise<T> {
+    return (...args) => keys.yieldTo(() => work(...args));
+  }
+
+  const immutable: Pick<Grid, 'upload' | 'openImmutable'> = {
+    upload: foreground((source, options) => uploadImmutable(context, source, options)),
+    openImmutable: foreground((cap, options) => openImmutable(context, cap, options)),
+  };
+  const directories = new Directories(mutable, immutable);
+
+  return {
+    ...immutable,
+    createMutable: foreground(async (format, source, options) => {
+      const signer = await mutable.newSigner(format, options?.signal);
+      await mutable.create(signer, source, options?.signal);
+      return signer.cap;
+    }),
+    openMutable: foreground((cap, options) => mutable.open(cap, options?.signal)),
+    overwriteMutable: foreground((cap, source, options) => mutable.overwrite(cap, source, options)),
+    updateMutable: foreground((cap, offset, source, options) => mutable.update(cap, offset, source, options)),
+    createDirectory: foreground((entries, options) =>
+      directories.create(entries, options?.format ?? 'SDMF', options?.signal),
+    ),
+    createImmutableDirectory: foreground((entries, options) => directories.createImmutable(entries, options?.signal)),
+    readDirectory: foreground((cap, options) => directories.read(cap, options)),
+    modifyDirectory: foreground((cap, decide, options) => directories.modify(cap, decide, options)),
+    restoreDirectory: (cap, packed, version) => new PackedListing(cap, version, packed),
+    space: (options) => gridSpace(requests, options?.signal),
+    close: async () => {
+      await Promise.all([keys.close(), marks.close()]);
+    },
+  };
+}

@@ -1,0 +1,228 @@
+import type { MutableWriteCap } from '../caps/cap.js';
+import { ServerError, UnhappyError } from '../errors.js';
+import { happiness } from '../placement/happiness.js';
+import { leaseSecrets } from '../placement/lease-secrets.js';
+import { planShares } from '../placement/plan.js';
+import type { ShareUpdate, SlotResult, StorageServer } from '../storage/server.js';
+import type { Draft, ShareStep } from './draft.js';
+import { RaceError } from './errors.js';
+import { writeEnabler } from './keys.js';
+import { CHECKSTRING_LENGTH } from './layout.js';
+import type { Version } from './layout.js';
+import { Round } from './requests.js';
+import type { Request, Requests } from './requests.js';
+import { holdingsOf } from './survey.js';
+import type { FoundShare } from './survey.js';
+import { isSafeAtOnce, nextWave, surplusSlots } from './waves.js';
+import type { Slot } from './waves.js';
+
+const CHECKSTRING = { offset: 0, length: CHECKSTRING_LENGTH };
+/** A server that could be done without gets time to take a request at this rate. */
+const SLOW_BYTES_PER_MS = 100;
+
+type ServerSlot = Slot<StorageServer>;
+type Change = Omit<ShareUpdate, 'tests'>;
+
+export interface PublishTarget {
+  /** The servers that may be written to, in permuted order. */
+  readonly servers: readonly StorageServer[];
+  /** What they hold. Absent for a new file, which no other writer can know. */
+  readonly shares?: readonly FoundShare[];
+  /** The version to keep recoverable until the new one is. */
+  readonly old?: Version | undefined;
+  /** Why some other server is left out. */
+  readonly failure?: ServerError | undefined;
+}
+
+class Publisher {
+  readonly #index: Buffer;
+  /** The checkstring of each share that each server is believed to hold. Every request tests them all. */
+  readonly #believed = new Map<StorageServer, Map<number, Buffer>>();
+  #servers: StorageServer[];
+  #slots: ServerSlot[] = [];
+  #locked: boolean;
+  #failure: ServerError | undefined;
+
+  constructor(
+    readonly requests: Requests,
+    readonly cap: MutableWriteCap,
+    readonly draft: Draft,
+    readonly target: PublishTarget,
+    readonly signal: AbortSignal | undefined,
+  ) {
+    this.#index = cap.verifier().storageIndex;
+    this.#servers = [...target.servers];
+    this.#locked = !target.shares;
+    this.#failure = target.failure;
+    for (const server of this.#servers) this.#believed.set(server, new Map());
+    for (const { server, number, bytes, state, head } of target.shares ?? []) {
+      this.#believed.get(server)?.set(number, bytes.subarray(0, CHECKSTRING_LENGTH));
+      if (!this.#believed.has(server) || number >= draft.version.total) continue;
+      const old = state === 'signed' && head && target.old?.signed.equals(head.version.signed);
+      if (old || !draft.partial) this.#slots.push({ server, number, holds: old ? 'old' : 'other' });
+    }
+  }
+
+  get #required(): number {
+    return Math.min(this.requests.context.encoding.happy, this.draft.version.total);
+  }
+
+  async run(): Promise<void> {
+    const rules = { needed: this.draft.version.needed, atomic: this.draft.stepCount === 1 };
+    for (;;) {
+      this.#slots = this.#plan(this.#servers);
+      if (!this.#isHappy(this.#slots) || (this.draft.partial && !isSafeAtOnce(this.#slots, rules))) {
+        throw this.#unhappy();
+      }
+      const { slots, spares } = nextWave(this.#slots, this.#servers, rules);
+      if (slots.length + spares.length === 0) break;
+      this.#slots.push(...spares);
+      await this.#writeWave([...slots, ...spares]);
+    }
+    await this.#removeSurplus();
+  }
+
+  /** The slots that hold the new version in the end, if only these servers take part. */
+  #plan(servers: readonly StorageServer[]): ServerSlot[] {
+    const existing = this.#slots.filter(({ server, number }) => this.#believed.get(server)?.has(number));
+    const held = servers.flatMap((server) => existing.filter((slot) => slot.server === server));
+    if (this.draft.partial) return held;
+    const added = planShares(this.draft.version.total, servers, holdingsOf(held));
+    return servers.flatMap((server) => [
+      ...held.filter((slot) => slot.server === server),
+      ...(added.get(server) ?? []).map((number): ServerSlot => ({ server, number, holds: 'other' })),
+    ]);
+  }
+
+  #isHappy(slots: readonly ServerSlot[]): boolean {
+    return slots.length >= this.draft.version.needed && happiness(holdingsOf(slots)) >= this.#required;
+  }
+
+  #unhappy(): UnhappyError {
+    const reason = this.#failure ? ` (${this.#failure.message})` : '';
+    return new UnhappyError(
+      `${this.#servers.length} of ${this.requests.context.servers().length} servers can take the ` +
+        `${this.draft.version.total} shares of a mutable file, and shares.happy asks for ${this.#required}` +
+        `${reason}; bring servers back, or lower shares.happy`,
+    );
+  }
+
+  async #writeWave(wave: ServerSlot[]): Promise<void> {
+    let upcoming = this.draft.step(0);
+    for (let index = 0; index < this.draft.stepCount; index++) {
+      const steps = await upcoming;
+      const last = index === this.draft.stepCount - 1;
+      if (!last) (upcoming = this.draft.step(index + 1)).catch(() => undefined);
+      let servers = this.#servers.filter((server) => wave.some((slot) => slot.server === server));
+      if (!this.#locked) {
+        // Of two writers that saw the same shares, one loses at the first server, before it has changed any.
+        await this.#writeStep(servers.slice(0, 1), wave, steps, last);
+        if (!this.#servers.some((server) => server === servers[0])) return;
+        this.#locked = true;
+        servers = servers.slice(1);
+      }
+      await this.#writeStep(servers, wave, steps, last);
+      if (!last && !this.#isHappy(this.#plan(this.#servers))) return;
+    }
+  }
+
+  async #writeStep(
+    servers: readonly StorageServer[],
+    wave: readonly ServerSlot[],
+    steps: readonly ShareStep[],
+    last: boolean,
+  ): Promise<void> {
+    const changes = new Map(servers.map((server) => [server, new Map<number, ShareStep>()]));
+    for (const { server, number } of wave) if (steps[number]) changes.get(server)?.set(number, steps[number]);
+    const objectors = [];
+    for (const [server, outcome] of await this.#send(changes)) {
+      const believed = this.#believed.get(server);
+      if (outcome instanceof ServerError) this.#drop(server, outcome);
+      else if (outcome.success && [...outcome.reads.keys()].every((number) => believed?.has(number))) {
+        for (const [number, { writes }] of changes.get(server) ?? []) {
+          believed?.set(number, writes[0].data.subarray(0, CHECKSTRING_LENGTH));
+        }
+        for (const slot of wave) if (slot.server === server) slot.holds = last ? 'new' : 'other';
+      } else if (this.target.shares) objectors.push(server);
+      else this.#drop(server, new ServerError(`${server.identity.nickname} claims to hold the new file already`));
+    }
+    if (objectors.length > 0) throw new RaceError(objectors);
+  }
+
+  #drop(server: StorageServer, failure: ServerError): void {
+    this.#servers = this.#servers.filter((other) => other !== server);
+    this.#failure = failure;
+  }
+
+  /** Waits for every answer, except from slow servers that the others can make up for. */
+  async #send(
+    changes: ReadonlyMap<StorageServer, ReadonlyMap<number, Change>>,
+  ): Promise<Map<StorageServer, SlotResult | ServerError>> {
+    this.signal?.throwIfAborted();
+    const round = new Round<StorageServer, SlotResult>();
+    const outcomes = new Map<StorageServer, SlotResult | ServerError>();
+    const writes = [...changes.values()].flatMap((shares) => [...shares.values()].flatMap((one) => one.writes));
+    const bytes = writes.reduce((sum, { data }) => sum + data.length, 0);
+    for (const [server, shares] of changes) round.add(server, this.#request(server, shares, bytes));
+    const { patience } = this.requests.timing;
+    const started = performance.now();
+    let until = started + patience + bytes / SLOW_BYTES_PER_MS;
+    try {
+      while (round.waiting.length > 0) {
+        const outcome = await round.next(until, this.signal);
+        if (outcome) {
+          outcomes.set(...outcome);
+          const now = performance.now();
+          if (!(outcome[1] instanceof ServerError)) until = now + Math.max(patience, 2 * (now - started));
+          continue;
+        }
+        const others = this.#servers.filter(
+          (server) => !round.waiting.includes(server) && !(outcomes.get(server) instanceof ServerError),
+        );
+        if (this.#isHappy(this.#plan(others))) round.abandon();
+        until = Infinity;
+      }
+      return outcomes;
+    } finally {
+      round.cancel();
+    }
+  }
+
+  #request(server: StorageServer, changes: ReadonlyMap<number, Change>, bytes: number): Request<SlotResult> {
+    const believed = this.#believed.get(server) ?? new Map<number, Buffer>();
+    const updates = new Map<number, ShareUpdate>();
+    for (const number of new Set([...changes.keys(), ...believed.keys()])) {
+      const tests = [{ ...CHECKSTRING, specimen: believed.get(number) ?? Buffer.alloc(0) }];
+      updates.set(number, { tests, writes: [], ...changes.get(number) });
+    }
+    const request = {
+      writeEnabler: writeEnabler(this.cap, server.identity.tubId),
+      lease: leaseSecrets(this.requests.context, this.#index, server),
+      updates,
+      reads: [CHECKSTRING],
+    };
+    return this.requests.start(server, bytes, (signal) => server.updateSlot(this.#index, request, signal));
+  }
+
+  /** The version is safe whatever comes of this, and the next publish tries again. */
+  async #removeSurplus(): Promise<void> {
+    const removal: Change = { writes: [], newLength: 0 };
+    const round = new Round<StorageServer, SlotResult>();
+    for (const [server, numbers] of holdingsOf(surplusSlots(this.#slots))) {
+      round.add(server, this.#request(server, new Map(numbers.map((number) => [number, removal])), 0));
+    }
+    const until = performance.now() + this.requests.timing.patience;
+    while (round.waiting.length > 0) if (!(await round.next(until, undefined))) round.abandon();
+  }
+}
+
+/** Writes a draft with the configured happiness. Fails with `RaceError` if a share is not as `target` says. */
+export function publish(
+  requests: Requests,
+  cap: MutableWriteCap,
+  draft: Draft,
+  target: PublishTarget,
+  signal?: AbortSignal,
+): Promise<void> {
+  return new Publisher(requests, cap, draft, target, signal).run();
+}
