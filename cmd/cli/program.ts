@@ -1,0 +1,82 @@
+import { createRequire } from 'node:module';
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { Command, CommanderError } from 'commander';
+import { hasCode } from '../../grid/errors.js';
+import { EXIT, UsageError, exitCodeOf, explain } from './exit.js';
+import { looksLikeCap } from './location.js';
+import { printNotice } from './terminal.js';
+
+/** Too short, or too plain, to be a cap or a key from one. */
+const PLAIN_WORD = /^[\w-]{0,24}$/;
+
+let exitAtOnce = false;
+
+/** For a command whose threads or sockets would otherwise keep the process alive after it has finished. */
+export function exitWhenDone(): void {
+  exitAtOnce = true;
+}
+
+export function examples(...lines: string[]): string {
+  return `\nExample${lines.length > 1 ? 's' : ''}:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+}
+
+/** A path on this machine, made absolute. A cap here is a slip that would put the cap into a file name. */
+export function localPath(text: string, role: string): string {
+  if (text === '') throw new UsageError(`the ${role} is empty; give the path of a directory`);
+  if (looksLikeCap(text)) throw new UsageError(`the ${role} must be a local directory, not a cap`);
+  // The shell leaves the tilde alone in `--node-directory=~/node`.
+  return resolve(text.replace(/^~(?=\/|$)/, homedir));
+}
+
+export function nodeDirectoryOf(command: Command): string {
+  const { nodeDirectory } = command.optsWithGlobals<{ nodeDirectory?: string }>();
+  return localPath(nodeDirectory ?? join(homedir(), '.tahoe'), 'node directory');
+}
+
+export function createProgram(name: string): Command {
+  const { version } = createRequire(import.meta.url)('../../../package.json') as { version: string };
+  return new Command(name)
+    .version(`${name} ${version}`, '-V, --version', 'print the version')
+    .option('-d, --node-directory <NODEDIR>', 'the node directory (default: ~/.tahoe)')
+    .configureOutput({ outputError: () => undefined })
+    .exitOverride();
+}
+
+/** Commander quotes the word that it did not understand, and that word may be a cap. */
+function usageErrorFrom(error: CommanderError, program: Command): UsageError {
+  let message = error.message;
+  for (const word of process.argv.slice(2)) {
+    if (!PLAIN_WORD.test(word)) message = message.replaceAll(`'${word}'`, '(not shown)');
+  }
+  const command = program.commands.find((each) => each.name() === program.args[0]);
+  const help = command ? `${program.name()} ${command.name()} --help` : `${program.name()} --help`;
+  const line = message.replace(/^error: |\.$/g, '').replaceAll('\n', ' ');
+  return new UsageError(`${line}; see "${help}"`);
+}
+
+export async function runProgram(program: Command): Promise<void> {
+  const fail = (error: unknown): void => {
+    printNotice(`${program.name()}: ${explain(error)}`);
+    process.exitCode = exitCodeOf(error);
+  };
+  // A reader that has left must not cut the work short: the exit code still says how the work went.
+  process.stdout.on('error', (error) => {
+    if (!hasCode(error, 'EPIPE', 'EIO')) fail(error);
+  });
+  process.stderr.on('error', () => undefined);
+  process.on('uncaughtException', (error) => {
+    fail(error);
+    process.exit();
+  });
+
+  try {
+    await program.parseAsync();
+  } catch (error) {
+    if (!(error instanceof CommanderError)) fail(error);
+    else if (error.exitCode === EXIT.ok) return;
+    else if (error.code === 'commander.help') process.exitCode = EXIT.usage;
+    else fail(usageErrorFrom(error, program));
+  }
+  if (exitAtOnce) process.exit();
+}

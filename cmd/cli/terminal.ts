@@ -1,0 +1,40 @@
+import { printable, safeLine } from '../text/safe-line.js';
+
+const CLEAR_LINE = '\r\x1b[K';
+
+let progressShown = false;
+
+export function hasProgressLine(): boolean {
+  return process.stderr.isTTY && process.env.TERM !== 'dumb';
+}
+
+/** Replaces the last progress line. Does nothing without a terminal. */
+export function showProgress(text: string): void {
+  if (!hasProgressLine()) return;
+  const width = process.stderr.columns || 80;
+  // A line that wrapped could not be erased, and anything but ASCII may be two columns wide.
+  const line = safeLine(text).replace(/[^ -~]/gu, '?');
+  process.stderr.write(CLEAR_LINE + line.slice(0, width - 1));
+  progressShown = true;
+}
+
+export function clearProgress(): void {
+  if (progressShown) process.stderr.write(CLEAR_LINE);
+  progressShown = false;
+}
+
+/** What the command was asked for, on standard output. */
+export function print(...lines: string[]): void {
+  clearProgress();
+  process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(''));
+}
+
+export function printJson(value: unknown): void {
+  print(...JSON.stringify(value, undefined, 2).split('\n'));
+}
+
+/** An error or a warning, on standard error. */
+export function printNotice(line: string): void {
+  clearProgress();
+  process.stderr.write(`${safeLine(line)}\n`);
+}

@@ -1,0 +1,69 @@
+import type { Drive } from '../../fs/core/drive-api.js';
+import { withoutCaps } from '../text/safe-line.js';
+import { STALL_SECONDS } from './control/methods.js';
+import type { Backlog, WaitResult } from './control/methods.js';
+
+const SAMPLE_MS = 250;
+// Together these keep a backlog within the size of a control message, even when every character is escaped.
+const MAX_LISTED_FAILURES = 50;
+const MAX_TEXT_LENGTH = 1024;
+
+export interface WaitOptions {
+  readonly timeoutSeconds?: number | undefined;
+  /** Ends the wait with the outcome `stopped`. */
+  readonly signal?: AbortSignal;
+  readonly onProgress?: (backlog: Backlog) => void;
+}
+
+export function backlogOf(drive: Drive): Backlog {
+  const { failures, ...pending } = drive.status();
+  const clean = (text: string): string => withoutCaps(text).slice(0, MAX_TEXT_LENGTH);
+  return {
+    ...pending,
+    failureCount: failures.length,
+    failures: failures
+      .slice(0, MAX_LISTED_FAILURES)
+      .map(({ path, reason }) => ({ path: clean(path), reason: clean(reason) })),
+  };
+}
+
+/** Returns a function that is given each sample and says whether uploads have stalled. */
+function stallDetector(): (backlog: Backlog, elapsedMs: number) => boolean {
+  // Only a new low counts as progress: temporary files that come and go must not prolong the wait.
+  let lowest: { changes: number; bytes: number; at: number } | undefined;
+  return ({ failureCount, pendingChanges: changes, pendingBytes: bytes }, at) => {
+    if (failureCount === 0 || !lowest) lowest = { changes, bytes, at };
+    else if (changes < lowest.changes || bytes < lowest.bytes) {
+      lowest = { changes: Math.min(changes, lowest.changes), bytes: Math.min(bytes, lowest.bytes), at };
+    }
+    return at - lowest.at >= STALL_SECONDS * 1000;
+  };
+}
+
+/** Waits until every change made so far is on the grid, or until there is a reason to give up. */
+export async function waitForGrid(drive: Drive, options: WaitOptions): Promise<WaitResult> {
+  const { timeoutSeconds = Infinity, signal, onProgress } = options;
+  const giveUp = new AbortController();
+  const ended = signal ? AbortSignal.any([signal, giveUp.signal]) : giveUp.signal;
+  const hasStalled = stallDetector();
+  let outcome: WaitResult['outcome'] = 'stopped';
+  let elapsedMs = 0;
+  const sampler = setInterval(() => {
+    elapsedMs += SAMPLE_MS;
+    const backlog = backlogOf(drive);
+    if (elapsedMs >= timeoutSeconds * 1000) outcome = 'timeout';
+    else if (hasStalled(backlog, elapsedMs)) outcome = 'stalled';
+    else return onProgress?.(backlog);
+    giveUp.abort();
+  }, SAMPLE_MS);
+
+  try {
+    await drive.sync(ended);
+    outcome = 'synced';
+  } catch (error) {
+    if (!ended.aborted) throw error;
+  } finally {
+    clearInterval(sampler);
+  }
+  return { outcome, backlog: backlogOf(drive) };
+}

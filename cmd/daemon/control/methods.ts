@@ -1,0 +1,77 @@
+import type { DriveStatus } from '../../../fs/core/drive-api.js';
+import type { ProcessIdentity } from '../process-identity.js';
+
+/** A wait for the grid ends once uploads have failed for this long with nothing getting through. */
+export const STALL_SECONDS = 30;
+/** How long a daemon that is stopping goes on uploading. */
+export const STOP_GRACE_SECONDS = 10;
+
+/** What is not on the grid yet. `failures` holds only the first of the `failureCount` failures. */
+export interface Backlog extends DriveStatus {
+  readonly failureCount: number;
+}
+
+export interface WaitResult {
+  readonly outcome: 'synced' | 'timeout' | 'stalled' | 'stopped';
+  readonly backlog: Backlog;
+}
+
+export interface MountSummary {
+  /** Absolute, with no symlinks. */
+  readonly mountpoint: string;
+  /** What is mounted, named without its cap. */
+  readonly source: string;
+  readonly readOnly: boolean;
+  readonly allowOther: boolean;
+}
+
+export interface MountRequest extends MountSummary {
+  readonly cap: string;
+  readonly path: string;
+}
+
+export interface ServerSummary {
+  readonly id: string;
+  readonly nickname: string;
+  readonly connected: boolean;
+  readonly problem: string | undefined;
+  readonly availableBytes: number | undefined;
+}
+
+interface Timeout {
+  readonly timeoutSeconds?: number | undefined;
+}
+
+/** Everything that a command can ask of the daemon. The compiler demands a handler for each entry. */
+export interface Methods {
+  mount: { params: MountRequest; progress: never; result: MountSummary };
+  /**
+   * Lasts as long as the mount, passing on the daemon's log, and unmounts when the caller goes away.
+   * `lastWait` is set when the mount ended because the daemon stopped.
+   */
+  holdMount: { params: { mountpoint: string }; progress: string; result: { lastWait?: WaitResult } };
+  /** Ends a mount, in use or not, as its holder's going away would. */
+  releaseMount: { params: { mountpoint: string }; progress: never; result: null };
+  /** Unmounts, then waits as `sync` does. */
+  unmount: { params: Timeout & { mountpoint: string }; progress: Backlog; result: WaitResult };
+  sync: { params: Timeout; progress: Backlog; result: WaitResult };
+  status: {
+    params: object;
+    progress: never;
+    result: { pid: number; mounts: MountSummary[]; servers: ServerSummary[]; backlog: Backlog };
+  };
+  /**
+   * Answered whatever the caller's protocol version, so that an upgraded command can stop an older daemon:
+   * fields may be added here, but never changed. The result is null when `onlyIfIdle` kept it running.
+   */
+  stop: {
+    params: { onlyIfIdle: boolean };
+    progress: Backlog;
+    result: (WaitResult & { process: ProcessIdentity }) | null;
+  };
+}
+
+export type Method = keyof Methods;
+export type Params<M extends Method> = Methods[M]['params'];
+export type Progress<M extends Method> = Methods[M]['progress'];
+export type Result<M extends Method> = Methods[M]['result'];

@@ -1,0 +1,48 @@
+import type { Command } from 'commander';
+import { DEFAULT_ALIAS } from '../../grid/node/aliases.js';
+import { UsageError } from '../cli/exit.js';
+import { looksLikeCap, parseLocation } from '../cli/location.js';
+import type { Location } from '../cli/location.js';
+import { examples, localPath, nodeDirectoryOf } from '../cli/program.js';
+import type { MountFlags } from './mount-drive.js';
+
+const USAGE = '[ALIAS:[PATH] | CAP[/PATH]] MOUNTPOINT';
+
+function readArguments(first?: string, second?: string): { source: Location; path: string } {
+  const path = second ?? first;
+  // A source that is taken for the mount point would become the name of a local directory.
+  if (path === undefined || looksLikeCap(path) || /^[^/]+:/.test(path)) {
+    throw new UsageError(
+      'the mount point must come last, as in "mount tahoe: ~/TahoeDrive"; write one with a colon as ./NAME',
+    );
+  }
+  const source = second === undefined ? `${DEFAULT_ALIAS}:` : (first ?? '');
+  return { source: parseLocation(source), path: localPath(path, 'mount point') };
+}
+
+export function addMount(program: Command): void {
+  program
+    .command('mount')
+    .usage(`${USAGE} [options]`)
+    .summary('mount a directory of the grid as a drive')
+    .description(
+      'Mount a directory of the grid, and return once the drive is usable. When the node directory is absent ' +
+        `or empty, first create a node there, with an embedded grid and the alias ${DEFAULT_ALIAS}:`,
+    )
+    .argument('[SOURCE]', `ALIAS:[PATH] or CAP[/PATH] (default: ${DEFAULT_ALIAS}:)`)
+    .argument('[MOUNTPOINT]', 'an empty directory, which is made when it is absent')
+    .option('--read-only', 'refuse every change')
+    .option('--allow-other', 'let other users in, as the modes of the files allow')
+    .option('--foreground', 'stay until the drive is unmounted; Ctrl-C unmounts it')
+    .addHelpText(
+      'after',
+      examples('tahoe-drive mount ~/TahoeDrive', 'tahoe-drive mount tahoe:Photos ~/Photos --read-only'),
+    )
+    .action(async (first: string | undefined, second: string | undefined, flags: MountFlags, command: Command) => {
+      const { source, path } = readArguments(first, second);
+      // The title takes the place of the arguments that `ps` shows to every user.
+      if ('cap' in source) process.title = 'tahoe-drive mount';
+      const { mountDrive } = await import('./mount-drive.js');
+      await mountDrive(nodeDirectoryOf(command), source, path, flags);
+    });
+}

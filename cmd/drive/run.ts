@@ -1,0 +1,52 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import type { Command } from 'commander';
+import { TahoeError } from '../../grid/errors.js';
+import { UsageError } from '../cli/exit.js';
+import { examples, exitWhenDone, localPath, nodeDirectoryOf } from '../cli/program.js';
+import { onStopSignal } from '../cli/signals.js';
+import { printNotice } from '../cli/terminal.js';
+import { daemonEnvironment, hasLargeThreadPool } from '../daemon/thread-pool.js';
+
+const RELAUNCHED = 'TAHOE_DRIVE_RELAUNCHED';
+
+/** `node tahoe-drive.js` skips the `#!` line that sizes the thread pool, and only a new process can mend that. */
+async function relaunch(): Promise<void> {
+  const child = spawn(process.execPath, [...process.execArgv, ...process.argv.slice(1)], {
+    env: { ...daemonEnvironment(), [RELAUNCHED]: '1' },
+    stdio: ['inherit', 'inherit', 'inherit', 'ipc'],
+  });
+  onStopSignal((signal) => child.kill(signal));
+  await once(child, 'exit');
+  if (child.exitCode === null) throw new TahoeError(`the daemon was ended by ${String(child.signalCode)}`);
+  process.exitCode = child.exitCode;
+}
+
+/** The parent leaves first only when it is killed, and whoever killed it meant the daemon. */
+function dieWithParent(): void {
+  const die = (): boolean => process.kill(process.pid, 'SIGKILL');
+  process.on('disconnect', die);
+  if (!process.connected) die();
+}
+
+async function run(argument: string | undefined, _options: object, command: Command): Promise<void> {
+  const nodeDirectory = argument === undefined ? nodeDirectoryOf(command) : localPath(argument, 'node directory');
+  if ('nodeDirectory' in command.optsWithGlobals() && nodeDirectory !== nodeDirectoryOf(command)) {
+    throw new UsageError('-d and the argument name different node directories; give only one');
+  }
+  if (!hasLargeThreadPool()) return relaunch();
+  if (process.env[RELAUNCHED] && process.send) dieWithParent();
+  const { runDaemon } = await import('../daemon/daemon.js');
+  exitWhenDone();
+  await runDaemon(nodeDirectory, { onLog: printNotice });
+}
+
+export function addRun(program: Command): void {
+  program
+    .command('run')
+    .summary('run the daemon in the foreground')
+    .description('Run the daemon in the foreground, with its log on standard error. SIGINT and SIGTERM act as "stop".')
+    .argument('[NODEDIR]', 'the node directory, in place of -d')
+    .addHelpText('after', examples('tahoe-drive run /srv/node'))
+    .action(run);
+}

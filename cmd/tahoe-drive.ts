@@ -1,0 +1,17 @@
+#!/usr/bin/env -S UV_THREADPOOL_SIZE=32 node
+import { createProgram, examples, runProgram } from './cli/program.js';
+import { addMount } from './drive/mount.js';
+import { addRun } from './drive/run.js';
+import { addStatus } from './drive/status.js';
+import { addStop } from './drive/stop.js';
+import { addSync } from './drive/sync.js';
+import { addUnmount } from './drive/unmount.js';
+
+const program = createProgram('tahoe-drive')
+  .description('A Tahoe-LAFS node that you can mount.')
+  .addHelpText('after', examples('tahoe-drive mount ~/TahoeDrive', 'tahoe-drive -d /srv/node status'));
+
+// Every run loads these files, so each one imports what is slow to load only inside its action.
+for (const add of [addMount, addUnmount, addSync, addStatus, addRun, addStop]) add(program);
+
+await runProgram(program);
