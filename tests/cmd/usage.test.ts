@@ -1,0 +1,87 @@
+import assert from 'node:assert/strict';
+import { spawnSync } from 'node:child_process';
+import { readFileSync, readdirSync } from 'node:fs';
+import { test } from 'node:test';
+import { BIN, assertRefused, launch, testNode } from '../support/cli.ts';
+
+const CAP = 'URI:DIR2:2o7mbqogoltsv2phfp7mu6pcmu:ekaynuxbrgulvsma2th4yfnrnarmqrmesmdm5jxiuo7shdmo3kvq';
+const MANUAL = new URL('../../man/tahoe-drive.1', import.meta.url).pathname;
+
+test('--version gives the version of the package', async (t) => {
+  const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+  assert.equal((await testNode(t).ok('--version')).stdout, `tahoe-drive ${version}\n`);
+});
+
+test('every --help has an example, and the manual has every command and flag', async (t) => {
+  const node = testNode(t);
+  const manual = readFileSync(MANUAL, 'utf8');
+  const { stdout: top } = await node.ok('--help');
+  const commands = [...top.split('Commands:')[1].split('Example')[0].matchAll(/^ {2}(?!help)([a-z-]+)/gm)];
+  assert.ok(commands.length >= 6);
+  const helps = [top];
+  for (const [, command] of commands) {
+    assert.match(manual, new RegExp(`^\\.(It )?Cm ${command}\\b`, 'm'));
+    helps.push((await node.ok(command, '--help')).stdout);
+  }
+  for (const help of helps) {
+    assert.match(help, /^Examples?:\n {2}tahoe-drive /m);
+    for (const [, flag] of help.matchAll(/^ {2}(?:-\w, )?-(-[a-z-]+)/gm)) assert.ok(manual.includes(`Fl ${flag}`), flag);
+  }
+});
+
+test('the manual is clean', { skip: Boolean(spawnSync('mandoc', ['-V']).error) && 'mandoc is absent' }, async () => {
+  const { stdout, code } = await launch('mandoc', ['-Tlint', '-Wwarning', MANUAL]).done;
+  assert.deepEqual({ stdout, code }, { stdout: '', code: 0 });
+});
+
+test('no command prints the help and fails', async (t) => {
+  const { stderr, code } = await testNode(t).run();
+  assert.match(stderr, /^Usage: tahoe-drive/);
+  assert.equal(code, 2);
+});
+
+test('a wrong command line gets one line that never repeats a cap, and makes nothing', async (t) => {
+  const node = testNode(t);
+  for (const [args, pattern] of [
+    [['mont'], /unknown command 'mont'.*mount/],
+    [[CAP], /unknown command/],
+    [[CAP.split(':')[2]], /unknown command/],
+    [['help\x1b[2J\n'], /unknown command/],
+    [['mount', '--readonly', 'drive'], /unknown option '--readonly'.*--read-only/],
+    [['mount', `--cap=${CAP}`, 'drive'], /unknown option/],
+    [['mount', `-x${CAP}`, 'drive'], /unknown option/],
+    [['mount'], /mount point/],
+    [['mount', CAP], /mount point/],
+    [['mount', 'tahoe:'], /mount point/],
+    [['mount', 'drive', CAP], /mount point/],
+    [['mount', 'tahoe:', ''], /mount point is empty/],
+    [['mount', 'tahoe:', 'drive', CAP], /too many arguments/],
+    [['mount', 'tahoe', 'drive'], /ends in a colon/],
+    [['mount', 'tahoe:a/../b', 'drive'], /"\.\."/],
+    [['unmount'], /missing required argument/],
+    [['unmount', CAP], /not a cap/],
+    [['sync', '--timeout', CAP], /number of seconds/],
+    [['sync', '--timeout=-1'], /number of seconds/],
+    [['status', CAP], /too many arguments/],
+    [['run', 'elsewhere'], /give only one/],
+  ]) {
+    assertRefused(await node.run(...args), pattern, 2);
+  }
+  assert.deepEqual(readdirSync(node.home), []);
+});
+
+test('only mount makes a node', async (t) => {
+  const node = testNode(t);
+  for (const args of [['status'], ['sync'], ['run'], ['unmount', 'drive']]) {
+    assertRefused(await node.run(...args), /no node in .*tahoe-drive mount/);
+  }
+  assert.match((await node.ok('stop')).stdout, /not running/);
+  assert.deepEqual(readdirSync(node.home), []);
+});
+
+test('a reader that has left causes no message', async () => {
+  const { child, done } = launch(process.execPath, [BIN, '--help']);
+  child.stdout.destroy();
+  const { stderr, code } = await done;
+  assert.deepEqual({ stderr, code }, { stderr: '', code: 0 });
+});
