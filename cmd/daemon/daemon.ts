@@ -126,7 +126,9 @@ export async function runDaemon(nodeDirectory: string, { onReady, onLog }: Daemo
   if (!(await tryLock(join(nodeDirectory, 'private', 'daemon.lock')))) {
     const pid = runningProcess(nodeDirectory);
     const which = pid === undefined ? '' : ` (process ${pid})`;
-    throw new AlreadyRunningError(`a daemon is already running in ${nodeDirectory}${which}; "tahoe-drive stop" ends it`);
+    throw new AlreadyRunningError(
+      `a daemon is already running in ${nodeDirectory}${which}; "tahoe-drive stop" ends it`,
+    );
   }
 
   const log = new Log(nodeDirectory);

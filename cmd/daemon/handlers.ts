@@ -3,7 +3,7 @@ import { messageOf } from '../../grid/errors.js';
 import type { StorageServer } from '../../grid/storage/server.js';
 import { withoutCaps } from '../text/safe-line.js';
 import { backlogOf, waitForGrid } from './backlog.js';
-import type { ServerSummary, WaitResult } from './control/methods.js';
+import type { Backlog, Params, ServerSummary, WaitResult } from './control/methods.js';
 import type { Handlers } from './control/server.js';
 import type { Log } from './log.js';
 import { ownIdentity } from './process-identity.js';
@@ -50,7 +50,10 @@ async function becomesIdle(daemon: DaemonState): Promise<boolean> {
 }
 
 export function createHandlers(daemon: DaemonState): Handlers {
-  const sync: Handlers['sync'] = async ({ timeoutSeconds }, call) => {
+  const sync = async (
+    { timeoutSeconds }: Params<'sync'>,
+    call: { readonly signal: AbortSignal; readonly progress: (backlog: Backlog) => void },
+  ): Promise<WaitResult> => {
     const { drive } = await daemon.services;
     const signal = AbortSignal.any([call.signal, daemon.closing]);
     return waitForGrid(drive, { timeoutSeconds, signal, onProgress: call.progress });

@@ -22,7 +22,9 @@ export async function realLocation(path: string): Promise<string> {
 /** Refuses a resolved mount point that overlaps the node's own files, wherever symlinks have put them. */
 export async function checkClearOfNode(mountpoint: string, nodeDirectory: string): Promise<void> {
   if (isWithin(await realLocation(nodeDirectory), mountpoint)) {
-    throw new TahoeError(`a drive at ${mountpoint} would hide the node directory; choose another mount point`);
+    throw new TahoeError(
+      `a drive at ${mountpoint} would hide the node directory; choose another mount point`,
+    );
   }
   const stores = await readdir(join(nodeDirectory, 'grid')).catch(() => []);
   for (const name of [...WORKING_FOLDERS, ...stores.map((store) => join('grid', store))]) {

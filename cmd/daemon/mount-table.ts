@@ -91,7 +91,9 @@ export class MountTable {
     if (this.#closed) throw new TahoeError('the daemon is stopping; try again');
     for (const { mountpoint, source } of this.list()) {
       if (wanted === mountpoint) {
-        throw new TahoeError(`${wanted} is busy: ${source} is already mounted there; use it, or unmount it first`);
+        throw new TahoeError(
+          `${wanted} is busy: ${source} is already mounted there; use it, or unmount it first`,
+        );
       }
       if (isWithin(wanted, mountpoint)) {
         throw new TahoeError(`${wanted} is inside the drive at ${mountpoint}; choose another mount point`);

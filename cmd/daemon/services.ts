@@ -5,6 +5,7 @@ import type { GridContext } from '../../grid/client/context.js';
 import { openGrid } from '../../grid/client/grid-client.js';
 import { openNode } from '../../grid/node/open.js';
 import { MountTable } from './mount-table.js';
+import { runningProcess } from './process-file.js';
 
 /** The parts of a running node. */
 export interface Services {
@@ -15,7 +16,10 @@ export interface Services {
   close(): Promise<void>;
 }
 
-export async function openServices(nodeDirectory: string, warn: (message: string) => void): Promise<Services> {
+export async function openServices(
+  nodeDirectory: string,
+  warn: (message: string) => void,
+): Promise<Services> {
   const opened: { close(): Promise<void> | void }[] = [];
   const keep = <Part extends (typeof opened)[number]>(part: Part): Part => {
     opened.push(part);
@@ -31,7 +35,7 @@ export async function openServices(nodeDirectory: string, warn: (message: string
 
   try {
     const stateDirectory = join(nodeDirectory, 'private');
-    const { context } = keep(await openNode(nodeDirectory, { warn }));
+    const { context } = keep(await openNode(nodeDirectory, { warn, runningProcess }));
     const grid = keep(await openGrid(context, { stateDirectory, warn }));
     const drive = keep(
       await openDrive({

@@ -33,7 +33,9 @@ export async function stopDaemon(
   if (!result) return undefined;
   if (!(await leaves('running', result.process, EXIT_DEADLINE_SECONDS * 1000))) {
     const { pid } = result.process;
-    throw new TahoeError(`the daemon has saved its work, but its process has not ended; run "kill -9 ${pid}"`);
+    throw new TahoeError(
+      `the daemon has saved its work, but its process has not ended; run "kill -9 ${pid}"`,
+    );
   }
   await leaves('zombie', result.process, REAP_DEADLINE_MS);
   return result;

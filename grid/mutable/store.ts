@@ -72,11 +72,15 @@ export class MutableStore {
   }
 
   /** Without `expect` this needs no recoverable version, only a share that holds the signing key. */
-  overwrite(cap: MutableWriteCap, source: ByteSource, options: MutableWriteOptions = {}): Promise<MutableVersion> {
+  overwrite(
+    cap: MutableWriteCap,
+    source: ByteSource,
+    options: MutableWriteOptions = {},
+  ): Promise<MutableVersion> {
     const { expect, signal } = options;
     return this.change(cap, { seen: expect?.sequence, signal }, async (turn) => {
       if (expect) {
-        await turn.current({ version: expect }, (reader) => {
+        await turn.current<{ version: MutableVersion }>({ version: expect }, (reader) => {
           checkExpected(turn, reader, expect);
           return Promise.resolve(reader);
         });
@@ -96,7 +100,9 @@ export class MutableStore {
       const base = await turn.current<VersionReader>(undefined, (reader) => Promise.resolve(reader));
       checkExpected(turn, base, expect);
       if (!Number.isSafeInteger(offset) || offset < 0 || offset > base.size) {
-        throw new TahoeError(`cannot write at offset ${offset} of a mutable file; give one from 0 to ${base.size}`);
+        throw new TahoeError(
+          `cannot write at offset ${offset} of a mutable file; give one from 0 to ${base.size}`,
+        );
       }
       if (source.size === 0 && turn.settled) return base.version;
       const content = splice(base, offset, source);
