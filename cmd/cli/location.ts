@@ -25,7 +25,9 @@ export function parseLocation(text: string): Location {
   }
   const [, alias, path = ''] = /^([^:/]+):(.*)$/s.exec(text) ?? [];
   if (alias === undefined) {
-    throw new UsageError(`expected ALIAS:[PATH] or CAP[/PATH]; an alias ends in a colon, as in "${DEFAULT_ALIAS}:"`);
+    throw new UsageError(
+      `expected ALIAS:[PATH] or CAP[/PATH]; an alias ends in a colon, as in "${DEFAULT_ALIAS}:"`,
+    );
   }
   return { alias, path: cleanPath(path) };
 }
@@ -52,7 +54,9 @@ export function directoryCapOf(cap: Cap): DirectoryCap {
     case 'chk-verify':
     case 'mutable-verify':
     case 'directory-verify':
-      throw new TahoeError('that is a verify cap, which cannot read anything; give a read cap or a write cap');
+      throw new TahoeError(
+        'that is a verify cap, which cannot read anything; give a read cap or a write cap',
+      );
     default:
       throw new TahoeError(`that is the cap of a file; ${remedy}`);
   }

@@ -9,5 +9,8 @@ export async function rootCapOf(nodeDirectory: string, location: Location): Prom
   if ('cap' in location) return location.cap;
   const cap = await findAlias(nodeDirectory, location.alias);
   if (cap) return cap;
-  throw unknownAlias(location.alias, `${join(nodeDirectory, 'private', 'aliases')} lists the aliases of this node`);
+  throw unknownAlias(
+    location.alias,
+    `${join(nodeDirectory, 'private', 'aliases')} lists the aliases of this node`,
+  );
 }

@@ -29,7 +29,9 @@ async function prepare(nodeDirectory: string, source: Location, mountpoint: stri
   await checkClearOfNode(mountpoint, nodeDirectory);
   // A stale mount keeps programs from writing to the bare directory, so it stays until the daemon can replace it.
   // A directory made inside a node that does not exist yet would leave no empty place for that node.
-  const leaveToDaemon = hasNode ? await mountAt(mountpoint) : isWithin(mountpoint, await realLocation(nodeDirectory));
+  const leaveToDaemon = hasNode
+    ? await mountAt(mountpoint)
+    : isWithin(mountpoint, await realLocation(nodeDirectory));
   if (!leaveToDaemon) await prepareMountpoint(mountpoint);
   if (hasNode) return;
   const { createFirstNode } = await import('./first-run.js');
@@ -53,8 +55,17 @@ export async function mountDrive(
   try {
     await prepare(nodeDirectory, source, mountpoint);
     const cap = directoryCapOf(await rootCapOf(nodeDirectory, source)).reveal();
-    const request = { mountpoint, source: describeLocation(source), cap, path: source.path, readOnly, allowOther };
-    mounted = await askDaemon(nodeDirectory, 'mount', request, { onStarted: () => (daemon.startedHere = true) });
+    const request = {
+      mountpoint,
+      source: describeLocation(source),
+      cap,
+      path: source.path,
+      readOnly,
+      allowOther,
+    };
+    mounted = await askDaemon(nodeDirectory, 'mount', request, {
+      onStarted: () => (daemon.startedHere = true),
+    });
   } catch (error) {
     // Tidying up must not hide the cause.
     const ignore = (): void => undefined;

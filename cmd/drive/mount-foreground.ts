@@ -9,8 +9,17 @@ import { stopDaemon } from '../daemon/stop.js';
  * Stays with a mount until it ends, then waits for its uploads. The daemon is always a process of its own,
  * so that mounts which others add to it outlive this command.
  */
-export async function stayWithMount(nodeDirectory: string, mountpoint: string, ownsDaemon: boolean): Promise<void> {
-  const held = callDaemon(nodeDirectory, 'holdMount', { mountpoint }, { onProgress: printNotice, silenceSeconds: Infinity });
+export async function stayWithMount(
+  nodeDirectory: string,
+  mountpoint: string,
+  ownsDaemon: boolean,
+): Promise<void> {
+  const held = callDaemon(
+    nodeDirectory,
+    'holdMount',
+    { mountpoint },
+    { onProgress: printNotice, silenceSeconds: Infinity },
+  );
   const restoreSignals = onStopSignal(() => {
     restoreSignals();
     // `held` tells how this went: a daemon that cannot be asked is stopping or gone.
@@ -19,6 +28,7 @@ export async function stayWithMount(nodeDirectory: string, mountpoint: string, o
   const { lastWait } = await held.finally(restoreSignals);
 
   const result = lastWait ?? (await askDaemon(nodeDirectory, 'sync', {}, showingUploads()));
-  if (ownsDaemon && !lastWait && result.outcome === 'synced') await stopDaemon(nodeDirectory, { onlyIfIdle: true });
+  if (ownsDaemon && !lastWait && result.outcome === 'synced')
+    await stopDaemon(nodeDirectory, { onlyIfIdle: true });
   requireSynced(result, 'unmounted, but ');
 }

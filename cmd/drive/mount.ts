@@ -38,11 +38,13 @@ export function addMount(program: Command): void {
       'after',
       examples('tahoe-drive mount ~/TahoeDrive', 'tahoe-drive mount tahoe:Photos ~/Photos --read-only'),
     )
-    .action(async (first: string | undefined, second: string | undefined, flags: MountFlags, command: Command) => {
-      const { source, path } = readArguments(first, second);
-      // The title takes the place of the arguments that `ps` shows to every user.
-      if ('cap' in source) process.title = 'tahoe-drive mount';
-      const { mountDrive } = await import('./mount-drive.js');
-      await mountDrive(nodeDirectoryOf(command), source, path, flags);
-    });
+    .action(
+      async (first: string | undefined, second: string | undefined, flags: MountFlags, command: Command) => {
+        const { source, path } = readArguments(first, second);
+        // The title takes the place of the arguments that `ps` shows to every user.
+        if ('cap' in source) process.title = 'tahoe-drive mount';
+        const { mountDrive } = await import('./mount-drive.js');
+        await mountDrive(nodeDirectoryOf(command), source, path, flags);
+      },
+    );
 }

@@ -30,7 +30,8 @@ function dieWithParent(): void {
 }
 
 async function run(argument: string | undefined, _options: object, command: Command): Promise<void> {
-  const nodeDirectory = argument === undefined ? nodeDirectoryOf(command) : localPath(argument, 'node directory');
+  const nodeDirectory =
+    argument === undefined ? nodeDirectoryOf(command) : localPath(argument, 'node directory');
   if ('nodeDirectory' in command.optsWithGlobals() && nodeDirectory !== nodeDirectoryOf(command)) {
     throw new UsageError('-d and the argument name different node directories; give only one');
   }
@@ -45,7 +46,9 @@ export function addRun(program: Command): void {
   program
     .command('run')
     .summary('run the daemon in the foreground')
-    .description('Run the daemon in the foreground, with its log on standard error. SIGINT and SIGTERM act as "stop".')
+    .description(
+      'Run the daemon in the foreground, with its log on standard error. SIGINT and SIGTERM act as "stop".',
+    )
     .argument('[NODEDIR]', 'the node directory, in place of -d')
     .addHelpText('after', examples('tahoe-drive run /srv/node'))
     .action(run);

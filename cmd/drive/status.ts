@@ -45,7 +45,11 @@ function serverLine({ id, nickname, connected, problem, availableBytes }: Server
   return `  ${nickname || id}  ${[connected ? 'connected' : 'away', room, problem].filter(Boolean).join(', ')}`;
 }
 
-function toLines({ pid, mounts, servers, backlog }: Status, nodeDirectory: string, started: boolean): string[] {
+function toLines(
+  { pid, mounts, servers, backlog }: Status,
+  nodeDirectory: string,
+  started: boolean,
+): string[] {
   const failures = backlog.failures.slice(0, MAX_PRINTED_FAILURES);
   const unlisted = backlog.failureCount - failures.length;
   return [
@@ -66,7 +70,9 @@ export function addStatus(program: Command): void {
   program
     .command('status')
     .summary('show mounts, servers, and pending and failed uploads')
-    .description('Show mounts, servers, and pending and failed uploads. Starts the daemon when it is not running.')
+    .description(
+      'Show mounts, servers, and pending and failed uploads. Starts the daemon when it is not running.',
+    )
     .option('--json', 'print one JSON object')
     .addHelpText('after', examples('tahoe-drive status --json | jq .pending_bytes'))
     .action(async ({ json }: { json?: true }, command: Command) => {

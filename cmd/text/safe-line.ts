@@ -10,7 +10,10 @@ export function withoutCaps(text: string): string {
 
 /** Escapes as JSON does, so JSON text stays valid and keeps its meaning. */
 export function printable(text: string): string {
-  return text.replace(UNPRINTABLE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  return text.replace(
+    UNPRINTABLE,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
 }
 
 /** One line that holds no cap and cannot steer a terminal. */

@@ -26,7 +26,12 @@ test('shares that Tahoe-LAFS wrote can be mounted', needs('tahoe-1.20'), async (
   const node = testNode(t);
   await node.mount();
   await node.ok('stop');
-  execFileSync('tar', ['-xf', sharedPath('tahoe-1.20/grid-shares.tar.xz'), '-C', join(node.directory, 'grid')]);
+  execFileSync('tar', [
+    '-xf',
+    sharedPath('tahoe-1.20/grid-shares.tar.xz'),
+    '-C',
+    join(node.directory, 'grid'),
+  ]);
 
   for (const name of ['root', 'root_read_cap']) {
     await t.test(`${name} shows every entry with the right content`, async () => {
@@ -36,7 +41,9 @@ test('shares that Tahoe-LAFS wrote can be mounted', needs('tahoe-1.20'), async (
         const stats = fs.lstatSync(at(path));
         assert.equal(stats.isDirectory(), kind === 'dirnode', path);
         if (kind === 'dirnode') continue;
-        const digest = createHash('sha256').update(fs.readFileSync(at(path))).digest('hex');
+        const digest = createHash('sha256')
+          .update(fs.readFileSync(at(path)))
+          .digest('hex');
         assert.deepEqual([path, stats.size, digest], [path, size, sha256]);
       }
       assert.equal(fs.statSync(at('backups/Latest/run.sh')).mtimeMs, 1e12);
@@ -57,29 +64,37 @@ test('shares that Tahoe-LAFS wrote can be mounted', needs('tahoe-1.20'), async (
   });
 });
 
-test('drive-trial passes, and its files survive losing any two stores', needs('tools/drive-trial'), async (t) => {
-  const node = testNode(t);
-  const at = await node.mount();
-  assert.match(await trial(at()), /^18 passed, 0 failed$/m);
-  const digest = await trial('--digest', at());
-  assert.ok(digest.split('\n').length > 50);
-  await node.ok('unmount', at());
-  await node.ok('stop');
-
-  // Between them, these pairs take away each store.
-  for (const pair of [['s1', 's2'], ['s3', 's4'], ['s5', 's2']]) {
-    const shares = pair.map((store) => join(node.directory, 'grid', store, 'storage/shares'));
-    for (const [index, path] of shares.entries()) fs.renameSync(path, join(node.home, pair[index]));
-    fs.rmSync(join(node.directory, 'cache'), { recursive: true, force: true });
-    await node.mount();
-    assert.equal(await trial('--digest', at()), digest, `without ${pair}`);
+test(
+  'drive-trial passes, and its files survive losing any two stores',
+  needs('tools/drive-trial'),
+  async (t) => {
+    const node = testNode(t);
+    const at = await node.mount();
+    assert.match(await trial(at()), /^18 passed, 0 failed$/m);
+    const digest = await trial('--digest', at());
+    assert.ok(digest.split('\n').length > 50);
+    await node.ok('unmount', at());
     await node.ok('stop');
-    for (const [index, path] of shares.entries()) {
-      fs.rmSync(path, { recursive: true, force: true });
-      fs.renameSync(join(node.home, pair[index]), path);
+
+    // Between them, these pairs take away each store.
+    for (const pair of [
+      ['s1', 's2'],
+      ['s3', 's4'],
+      ['s5', 's2'],
+    ]) {
+      const shares = pair.map((store) => join(node.directory, 'grid', store, 'storage/shares'));
+      for (const [index, path] of shares.entries()) fs.renameSync(path, join(node.home, pair[index]));
+      fs.rmSync(join(node.directory, 'cache'), { recursive: true, force: true });
+      await node.mount();
+      assert.equal(await trial('--digest', at()), digest, `without ${pair}`);
+      await node.ok('stop');
+      for (const [index, path] of shares.entries()) {
+        fs.rmSync(path, { recursive: true, force: true });
+        fs.renameSync(join(node.home, pair[index]), path);
+      }
     }
-  }
-});
+  },
+);
 
 test('nothing is in the clear under grid/, cache/ or logs/', needsFuse, async (t) => {
   const secret = 'very-secret';
@@ -105,6 +120,7 @@ test('nothing is in the clear under grid/, cache/ or logs/', needsFuse, async (t
     const stored = paths.filter((path) => fs.statSync(path).isFile());
     assert.ok(stored.length > 0, folder);
     assert.ok(!paths.join().includes(secret));
-    for (const path of stored) assert.ok(!needles.some((needle) => fs.readFileSync(path).includes(needle)), path);
+    for (const path of stored)
+      assert.ok(!needles.some((needle) => fs.readFileSync(path).includes(needle)), path);
   }
 });

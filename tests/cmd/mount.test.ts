@@ -49,7 +49,12 @@ test('one node, from its first mount on', needsFuse, async (t) => {
       else write();
       const status = await node.status();
       assert.equal(status.pid, pid);
-      assert.deepEqual(status.mounts[1], { mountpoint: other, source, read_only: readOnly, allow_other: false });
+      assert.deepEqual(status.mounts[1], {
+        mountpoint: other,
+        source,
+        read_only: readOnly,
+        allow_other: false,
+      });
       await node.ok('unmount', other);
     }
     assert.equal(fs.readFileSync(at('a/b/file'), 'utf8'), 'content++');
@@ -132,7 +137,10 @@ test('a first mount that is refused makes nothing', needsFuse, async (t) => {
   assertRefused(await node.run('mount', 'work:', 'drive'), /unknown alias "work:".*no node/);
   assertRefused(await node.run('mount', 'URI:DIR2:abc', 'drive'), /malformed/);
   assertRefused(await node.run('mount', 'file'), /not a directory/);
-  assertRefused(await node.start(['mount', 'drive'], { PATH: node.home }).done, /fusermount is not installed/);
+  assertRefused(
+    await node.start(['mount', 'drive'], { PATH: node.home }).done,
+    /fusermount is not installed/,
+  );
   assert.deepEqual(fs.readdirSync(node.home), ['file']);
 });
 
@@ -150,5 +158,6 @@ test('first mounts at the same moment make one node in an empty directory', need
   const results = await Promise.all(['a', 'b', 'c'].map((name) => node.ok('mount', name)));
   assert.equal(results.filter(({ stdout }) => stdout.includes('rootcap')).length, 1);
   fs.writeFileSync(join(node.home, 'a/file'), 'seen by all');
-  for (const name of ['b', 'c']) assert.equal(fs.readFileSync(join(node.home, name, 'file'), 'utf8'), 'seen by all');
+  for (const name of ['b', 'c'])
+    assert.equal(fs.readFileSync(join(node.home, name, 'file'), 'utf8'), 'seen by all');
 });

@@ -16,7 +16,12 @@ test('every --help has an example, and the manual has every command and flag', a
   const node = testNode(t);
   const manual = readFileSync(MANUAL, 'utf8');
   const { stdout: top } = await node.ok('--help');
-  const commands = [...top.split('Commands:')[1].split('Example')[0].matchAll(/^ {2}(?!help)([a-z-]+)/gm)];
+  const commands = [
+    ...top
+      .split('Commands:')[1]
+      .split('Example')[0]
+      .matchAll(/^ {2}(?!help)([a-z-]+)/gm),
+  ];
   assert.ok(commands.length >= 6);
   const helps = [top];
   for (const [, command] of commands) {
@@ -25,14 +30,19 @@ test('every --help has an example, and the manual has every command and flag', a
   }
   for (const help of helps) {
     assert.match(help, /^Examples?:\n {2}tahoe-drive /m);
-    for (const [, flag] of help.matchAll(/^ {2}(?:-\w, )?-(-[a-z-]+)/gm)) assert.ok(manual.includes(`Fl ${flag}`), flag);
+    for (const [, flag] of help.matchAll(/^ {2}(?:-\w, )?-(-[a-z-]+)/gm))
+      assert.ok(manual.includes(`Fl ${flag}`), flag);
   }
 });
 
-test('the manual is clean', { skip: Boolean(spawnSync('mandoc', ['-V']).error) && 'mandoc is absent' }, async () => {
-  const { stdout, code } = await launch('mandoc', ['-Tlint', '-Wwarning', MANUAL]).done;
-  assert.deepEqual({ stdout, code }, { stdout: '', code: 0 });
-});
+test(
+  'the manual is clean',
+  { skip: Boolean(spawnSync('mandoc', ['-V']).error) && 'mandoc is absent' },
+  async () => {
+    const { stdout, code } = await launch('mandoc', ['-Tlint', '-Wwarning', MANUAL]).done;
+    assert.deepEqual({ stdout, code }, { stdout: '', code: 0 });
+  },
+);
 
 test('no command prints the help and fails', async (t) => {
   const { stderr, code } = await testNode(t).run();

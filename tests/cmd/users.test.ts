@@ -28,13 +28,20 @@ test('users who are not root', { skip }, async (t) => {
     ...['setpriv', `--reuid=${uid}`, `--regid=${uid}`, '--clear-groups'],
   ];
   const node = testNode(t, {
-    command: (home) => [...as(user), join(home, 'own/node'), join(home, 'own/checkout/dist/cmd/tahoe-drive.js')],
+    command: (home) => [
+      ...as(user),
+      join(home, 'own/node'),
+      join(home, 'own/checkout/dist/cmd/tahoe-drive.js'),
+    ],
   });
   chmodSync(dirname(node.home), 0o711);
   chmodSync(node.home, 0o755);
   chownSync(node.home, OWNER, OWNER);
   const unshare = ['--mount', '--propagation=private', 'sh', '-c', NAMESPACE.trim().replaceAll('\n', ' &&')];
-  const holder = launch('unshare', [...unshare, 'sh', CHECKOUT, process.execPath], { cwd: node.home, stdio: 'pipe' });
+  const holder = launch('unshare', [...unshare, 'sh', CHECKOUT, process.execPath], {
+    cwd: node.home,
+    stdio: 'pipe',
+  });
   t.after(() => holder.child.stdin.end());
   await until(() => holder.output.stdout || holder.child.exitCode !== null);
   assert.equal(holder.output.stdout, 'ready\n', holder.output.stderr);
@@ -54,11 +61,15 @@ test('users who are not root', { skip }, async (t) => {
 
   await t.test('mount, write, and recover from a crash', async () => {
     await node.mount();
-    const script = 'echo open >drive/open; echo closed >drive/closed; chmod 600 drive/closed; touch -d @1000 drive/*';
+    const script =
+      'echo open >drive/open; echo closed >drive/closed; chmod 600 drive/closed; touch -d @1000 drive/*';
     assert.equal(await shell(OWNER, script), '');
     await node.crash();
     await node.mount();
-    assert.equal(await shell(OWNER, 'stat -c "%u %a %Y" drive/closed; cat drive/closed'), `${OWNER} 600 1000\nclosed\n`);
+    assert.equal(
+      await shell(OWNER, 'stat -c "%u %a %Y" drive/closed; cat drive/closed'),
+      `${OWNER} 600 1000\nclosed\n`,
+    );
   });
 
   await t.test("cannot reach each other's drive or daemon", async () => {

@@ -37,7 +37,8 @@ export function isRunning(pid) {
 }
 
 function mountpoints() {
-  const unescape = (path) => path.replace(/\\([0-7]{3})/g, (_, octal) => String.fromCharCode(parseInt(octal, 8)));
+  const unescape = (path) =>
+    path.replace(/\\([0-7]{3})/g, (_, octal) => String.fromCharCode(parseInt(octal, 8)));
   const lines = readFileSync('/proc/self/mounts', 'utf8').trim().split('\n');
   return lines.map((line) => unescape(line.split(' ')[1]));
 }
@@ -109,7 +110,8 @@ export function testNode(t, { name = 'node', command = () => [process.execPath, 
     for (const child of children) child.kill('SIGKILL');
     const pid = node.pid();
     // The file may be stale, and its id another process's by now.
-    if (isRunning(pid) && readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes(home)) process.kill(pid, 'SIGKILL');
+    if (isRunning(pid) && readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes(home))
+      process.kill(pid, 'SIGKILL');
     for (const path of mountpoints().reverse()) {
       if (path.startsWith(`${home}/`)) spawnSync('fusermount', ['-u', '-z', path]);
     }

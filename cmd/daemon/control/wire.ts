@@ -71,7 +71,9 @@ export async function* readMessages(socket: Socket): AsyncGenerator<object, void
  * The address of NODEDIR/private/control.sock, good until it is released. An address holds only 108 bytes,
  * so this one goes through a descriptor of the directory.
  */
-export async function controlAddress(nodeDirectory: string): Promise<{ path: string; release(): Promise<void> }> {
+export async function controlAddress(
+  nodeDirectory: string,
+): Promise<{ path: string; release(): Promise<void> }> {
   const directory = await open(join(nodeDirectory, 'private'), 'r');
   return { path: `/proc/self/fd/${directory.fd}/control.sock`, release: () => directory.close() };
 }

@@ -11,7 +11,13 @@ async function waitOn(t, statusAt, options = {}) {
   let seconds = 0;
   let givenUp;
   const drive = {
-    status: () => ({ pendingFiles: 1, pendingBytes: 1000, pendingChanges: 1, failures: [], ...statusAt(seconds) }),
+    status: () => ({
+      pendingFiles: 1,
+      pendingBytes: 1000,
+      pendingChanges: 1,
+      failures: [],
+      ...statusAt(seconds),
+    }),
     sync(signal) {
       givenUp = signal;
       return new Promise((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));

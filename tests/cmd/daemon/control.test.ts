@@ -28,7 +28,8 @@ async function serve(t, handlers, isStopping = () => false) {
     return socket;
   }
   async function reply(text) {
-    for await (const message of readMessages(await send(text))) if (message.type !== 'heartbeat') return message;
+    for await (const message of readMessages(await send(text)))
+      if (message.type !== 'heartbeat') return message;
   }
   return { directory, server, bugs, send, reply };
 }
@@ -41,7 +42,10 @@ test('messages survive being cut anywhere', async () => {
     for (let at = 0; at < bytes.length; at += size) chunks.push(bytes.subarray(at, at + size));
     const received = [];
     for await (const { text } of readMessages(Readable.from(chunks))) received.push(text);
-    assert.deepEqual(received, sent.map(({ text }) => text));
+    assert.deepEqual(
+      received,
+      sent.map(({ text }) => text),
+    );
   });
   await fc.assert(property, { seed: 1 });
 });
@@ -57,7 +61,9 @@ test('progress, results and errors cross a private socket at a long path', async
   });
   assert.equal(statSync(join(directory, 'private/control.sock')).mode & 0o777, 0o600);
   const seen = [];
-  assert.deepEqual(await callDaemon(directory, 'sync', { a: 'é' }, { onProgress: (n) => seen.push(n) }), { a: 'é' });
+  assert.deepEqual(await callDaemon(directory, 'sync', { a: 'é' }, { onProgress: (n) => seen.push(n) }), {
+    a: 'é',
+  });
   assert.deepEqual(seen, [1, 2]);
   await assert.rejects(callDaemon(directory, 'mount', {}), { name: 'TahoeError', message: 'refused' });
   await assert.rejects(callDaemon(directory, 'status', {}), { name: 'Error', message: 'slip' });
@@ -91,5 +97,8 @@ test('bad requests are refused, and stop works from any version', async (t) => {
 
 test('a daemon that is stopping begins nothing new', async (t) => {
   const { directory } = await serve(t, { sync: assert.fail }, () => true);
-  await assert.rejects(callDaemon(directory, 'sync', {}), (error) => error instanceof NoDaemonError && error.stopping);
+  await assert.rejects(
+    callDaemon(directory, 'sync', {}),
+    (error) => error instanceof NoDaemonError && error.stopping,
+  );
 });

@@ -37,7 +37,10 @@ test('the life of a daemon', needsFuse, async (t) => {
       failures: [],
     });
     assert.equal(servers.filter((server) => server.connected && server.available_bytes > 0).length, 5);
-    assert.match((await node.ok('status')).stdout, /drive {2}\(tahoe:\)\n.*5 of 5 connected[^]*all is on the grid/);
+    assert.match(
+      (await node.ok('status')).stdout,
+      /drive {2}\(tahoe:\)\n.*5 of 5 connected[^]*all is on the grid/,
+    );
   });
 
   await t.test('after kill -9, the same mount command brings back what was closed', async () => {
@@ -88,7 +91,8 @@ test('the life of a daemon', needsFuse, async (t) => {
   await t.test('a daemon that cannot start says why', async () => {
     const settings = fs.readFileSync(inNode('tahoe.cfg'));
     fs.writeFileSync(inNode('tahoe.cfg'), '[client]\nshares.needed = many\n');
-    for (const command of ['status', 'run']) assertRefused(await node.run(command), /tahoe\.cfg.*shares\.needed/);
+    for (const command of ['status', 'run'])
+      assertRefused(await node.run(command), /tahoe\.cfg.*shares\.needed/);
     assert.equal(node.pid(), undefined);
     fs.writeFileSync(inNode('tahoe.cfg'), settings);
   });
@@ -124,7 +128,8 @@ test('what cannot reach the grid is reported, kept, and sent later', needsFuse, 
   }
   await node.ok('sync');
   await node.ok('stop');
-  for (const folder of ['cache', 'private/spool']) fs.rmSync(join(node.directory, folder), { recursive: true });
+  for (const folder of ['cache', 'private/spool'])
+    fs.rmSync(join(node.directory, folder), { recursive: true });
   await node.mount();
   assert.ok(fs.readFileSync(at('unsent')).equals(content));
 });

@@ -16,7 +16,13 @@ test('the log is bounded, private, and holds no cap', (t) => {
   log.write('read URI:LIT:nbuq\nfailed');
   assert.match(readFileSync(logPath(directory), 'utf8'), /Z read URI:LIT:<redacted>\\u000afailed\n$/);
   const files = readdirSync(join(directory, 'logs')).map((name) => statSync(join(directory, 'logs', name)));
-  assert.deepEqual(files.map(({ size, mode }) => [size <= 2 ** 20, mode & 0o777]), [[true, 0o600], [true, 0o600]]);
+  assert.deepEqual(
+    files.map(({ size, mode }) => [size <= 2 ** 20, mode & 0o777]),
+    [
+      [true, 0o600],
+      [true, 0o600],
+    ],
+  );
 });
 
 test('a flood is cut short, but a bug is still recorded', (t) => {
