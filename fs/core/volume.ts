@@ -1,5 +1,6 @@
 import { LiteralCap } from '../../grid/caps/cap.js';
 import { linkTo } from '../../grid/directory/entry.js';
+import { MAX_LITERAL_SIZE } from '../../grid/immutable/upload.js';
 import { Draft } from '../spool/draft.js';
 import {
   MAX_LINK_TARGET_BYTES,
@@ -25,8 +26,6 @@ import { enter, loopTarget, occupant, requireOccupant, walkToPlace } from './wal
 import type { Place } from './walk.js';
 
 const SET_GROUP_ID = 0o2000;
-/** Tahoe-LAFS keeps a file this small in its cap. */
-const MAX_LITERAL_BYTES = 55;
 
 function isDirectory(inode: Inode, { directory }: Place): boolean {
   return inode.folder !== undefined && loopTarget(inode, directory.trail) === undefined;
@@ -75,7 +74,7 @@ export class Volume implements Filesystem {
     const node = { ...owner, mode: 0o777 };
     const bytes = Buffer.from(target);
     const place = await this.#placeFor(path, 'EEXIST');
-    if (bytes.length <= MAX_LITERAL_BYTES) {
+    if (bytes.length <= MAX_LITERAL_SIZE) {
       this.#add(place, S_IFLNK, node, (inode) => (inode.link = linkTo('', new LiteralCap(bytes), '')));
       return;
     }

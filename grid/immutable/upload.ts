@@ -12,7 +12,7 @@ import { storeShares } from './store/store.js';
 import type { StoreOptions } from './store/store.js';
 
 /** Up to here, a cap that holds the file is no longer than one that points to it. */
-const MAX_LITERAL_SIZE = 55;
+export const MAX_LITERAL_SIZE = 55;
 /** Each running upload holds room, and perhaps an open file, on the servers. Others wait their turn. */
 const running = new Budget(128);
 
