@@ -35,7 +35,7 @@ function startDetached(nodeDirectory: string): Promise<boolean> {
       else reject(report.bug ? new Error(report.message) : new TahoeError(report.message));
     });
     child.on('close', (code, signal) => {
-      const how = signal ?? `exit code ${code}`;
+      const how = signal ?? `exit code ${String(code)}`;
       reject(new TahoeError(`the daemon ended while starting (${how}); "tahoe-drive run" shows why`));
     });
   });

@@ -17,10 +17,10 @@ export async function tryLock(path: string): Promise<(() => void) | undefined> {
   let locked = false;
   try {
     const child = spawn('flock', ['-x', '-n', '3'], { stdio: ['ignore', 'ignore', 'pipe', descriptor] });
-    const [, complaint] = await Promise.all([once(child, 'close'), child.stderr && text(child.stderr)]);
+    const [, complaint] = await Promise.all([once(child, 'close'), child.stderr ? text(child.stderr) : '']);
     if (child.exitCode === TAKEN && !complaint) return undefined;
     if (child.exitCode !== 0) {
-      throw new TahoeError(`cannot lock ${path} (${complaint?.trim()}); keep the node on a local filesystem`);
+      throw new TahoeError(`cannot lock ${path} (${complaint.trim()}); keep the node on a local filesystem`);
     }
     locked = true;
     return () => closeSync(descriptor);

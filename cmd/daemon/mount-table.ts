@@ -64,10 +64,12 @@ export class MountTable {
     return this.#inTurn(async () => {
       const entry = this.#entries.get(mountpoint);
       if (entry) return this.#remove(entry, false);
-      if (await clearStaleMount(mountpoint)) return this.#log(`cleared the stale mount at ${mountpoint}`);
-      throw new TahoeError(
-        `this node has no drive mounted at ${mountpoint}; "tahoe-drive status" lists its mounts, and -d names another node`,
-      );
+      if (!(await clearStaleMount(mountpoint))) {
+        throw new TahoeError(
+          `this node has no drive mounted at ${mountpoint}; "tahoe-drive status" lists its mounts, and -d names another node`,
+        );
+      }
+      this.#log(`cleared the stale mount at ${mountpoint}`);
     });
   }
 

@@ -74,11 +74,8 @@ export async function mountDrive(
     throw error;
   }
 
-  const announce = (): void =>
-    print(`Mounted ${mounted.source} at ${mountpoint}${mounted.readOnly ? ', read-only' : ''}`);
-  if (!foreground) return announce();
   // Whoever waits for the line may send a signal at once, so the handlers come first.
-  const staying = stayWithMount(nodeDirectory, mountpoint, daemon.startedHere);
-  announce();
+  const staying = foreground && stayWithMount(nodeDirectory, mountpoint, daemon.startedHere);
+  print(`Mounted ${mounted.source} at ${mountpoint}${mounted.readOnly ? ', read-only' : ''}`);
   await staying;
 }

@@ -71,7 +71,7 @@ test('one node, from its first mount on', needsFuse, async (t) => {
       [['URI:LIT:nbuq', 'new'], /cap of a file/],
       [[parseCap(ABSENT).verifier().reveal(), 'new'], /verify cap/],
       [[ABSENT, 'new'], /cannot mount <cap>: .*share/],
-      [['tahoe:a/nothing', 'new'], /cannot mount tahoe:a\/nothing: .*(no such|not exist)/i],
+      [['tahoe:a/nothing', 'new'], /cannot mount tahoe:a\/nothing: there is no directory/],
       [['tahoe:a/b/file', 'new'], /cannot mount tahoe:a\/b\/file: .*not a directory/i],
       [['drive'], /busy: tahoe: is already mounted/],
       [['drive/new'], /inside the drive/],

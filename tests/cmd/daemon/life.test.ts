@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { assertRefused, isMounted, isRunning, testNode, until } from '../../support/cli.ts';
+import { BIN, assertRefused, isMounted, isRunning, launch, testNode, until } from '../../support/cli.ts';
 import { needsFuse } from '../../support/fuse.ts';
 import { seededBytes } from '../../support/random.ts';
 
@@ -43,11 +43,22 @@ test('the life of a daemon', needsFuse, async (t) => {
     );
   });
 
+  await t.test('df shows the disk that the five stores share, after expansion', () => {
+    const [drive, disk] = [at(), node.directory].map((path) => fs.statfsSync(path));
+    for (const field of ['blocks', 'bavail']) {
+      const ratio = (drive[field] * drive.bsize) / (disk[field] * disk.bsize);
+      // Other programs use the disk meanwhile.
+      assert.ok(Math.abs(ratio - 3 / 5) < 0.1, `${field}: ${ratio}`);
+    }
+  });
+
   await t.test('after kill -9, the same mount command brings back what was closed', async () => {
     fs.writeFileSync(at('closed'), seededBytes(100_000));
+    const { ino } = fs.statSync(at('closed'));
     await node.crash();
     assert.throws(() => fs.readdirSync(at()), /ENOTCONN/);
     await node.mount();
+    assert.equal(fs.statSync(at('closed')).ino, ino);
     assert.ok(fs.readFileSync(at('closed')).equals(seededBytes(100_000)));
   });
 
@@ -120,6 +131,17 @@ test('what cannot reach the grid is reported, kept, and sent later', needsFuse, 
     assert.equal(code, 75, stderr);
     assert.match(stderr, /timed out; not on the grid yet.*1 file.*unsent.*failed/);
   }
+  const onTerminal = ['-c', 'import pty, sys; pty.spawn(sys.argv[1:])', process.execPath, BIN];
+  const { stdout: screen } = await launch(
+    'python3',
+    [...onTerminal, '-d', node.directory, 'sync', '--timeout=1'],
+    {
+      env: { ...process.env, TERM: 'xterm' },
+    },
+  ).done;
+  const shown = screen.split('\r\x1b[K');
+  assert.match(shown[1], /^Uploading: 1 file \(48\.8 KiB\).* to go/);
+  assert.match(shown.at(-1), /^tahoe-drive: timed out/);
   await node.crash();
 
   for (const store of stores) {

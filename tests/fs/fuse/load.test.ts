@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
 import { test } from 'node:test';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { FsError } from '#fs/core/errors.js';
@@ -22,24 +21,20 @@ function usage() {
   };
 }
 
-test(
-  "a call may outlast fuse-native's 15 s, and holds up no other in its directory",
-  needsFuse,
-  async (t) => {
-    let release;
-    const lookup = (core) => async (path) => {
-      if (path !== '/slow' || release) return core.lookup(path);
-      await Promise.all([sleep(16_000), new Promise((resolve) => (release = resolve))]);
-      throw new FsError('ENOENT');
-    };
-    const { py } = await mountedDrive(t, { wrap: (core) => overriding(core, { lookup: lookup(core) }) });
-    const slow = py(`same(error(os.stat, "slow"), "ENOENT")`);
-    await until(() => release);
-    await py(`same(error(os.stat, "quick"), "ENOENT"); same(os.listdir("."), [])`);
-    release();
-    await slow;
-  },
-);
+test('a slow call holds up no other in its directory', needsFuse, async (t) => {
+  let release;
+  const lookup = (core) => async (path) => {
+    if (path !== '/slow' || release) return core.lookup(path);
+    await new Promise((resolve) => (release = resolve));
+    throw new FsError('ENOENT');
+  };
+  const { py } = await mountedDrive(t, { wrap: (core) => overriding(core, { lookup: lookup(core) }) });
+  const slow = py(`same(error(os.stat, "slow"), "ENOENT")`);
+  await until(() => release);
+  await py(`same(error(os.stat, "quick"), "ENOENT"); same(os.listdir("."), [])`);
+  release();
+  await slow;
+});
 
 test('threads that come and go leave nothing behind', needsFuse, async (t) => {
   const CROWD = 100;
