@@ -33,7 +33,9 @@ export async function openGrid(
   const mutable = new MutableStore({ requests, marks, signers: new Signers(requests), stateDirectory }, keys);
 
   /** Keys are made ahead only while the grid is otherwise idle. */
-  function foreground<Args extends unknown[], T>(work: (...args: Args) => Promise<T>): (...args: Args) => Promise<T> {
+  function foreground<Args extends unknown[], T>(
+    work: (...args: Args) => Promise<T>,
+  ): (...args: Args) => Promise<T> {
     return (...args) => keys.yieldTo(() => work(...args));
   }
 
@@ -56,7 +58,9 @@ export async function openGrid(
     createDirectory: foreground((entries, options) =>
       directories.create(entries, options?.format ?? 'SDMF', options?.signal),
     ),
-    createImmutableDirectory: foreground((entries, options) => directories.createImmutable(entries, options?.signal)),
+    createImmutableDirectory: foreground((entries, options) =>
+      directories.createImmutable(entries, options?.signal),
+    ),
     readDirectory: foreground((cap, options) => directories.read(cap, options)),
     modifyDirectory: foreground((cap, decide, options) => directories.modify(cap, decide, options)),
     restoreDirectory: (cap, packed, version) => new PackedListing(cap, version, packed),

@@ -52,7 +52,11 @@ function fileSpace(spaces: readonly ServerSpace[], { needed, happy, total }: Enc
 export async function gridSpace(requests: Requests, signal: AbortSignal | undefined): Promise<GridSpace> {
   const round = new Round<StorageServer, ServerSpace>();
   for (const server of requests.context.servers()) {
-    if (server.status().connected) round.add(server, requests.start(server, 0, (stop) => server.space(stop)));
+    if (server.status().connected)
+      round.add(
+        server,
+        requests.start(server, 0, (stop) => server.space(stop)),
+      );
   }
   const spaces: ServerSpace[] = [];
   let until = Infinity;

@@ -40,7 +40,8 @@ function jwkNumber(value: bigint): string {
 export function keyFromPrimes(p: bigint, q: bigint): Buffer | undefined {
   const n = p * q;
   const distance = p > q ? p - q : q - p;
-  if (n >> BigInt(MODULUS_BITS - 1) !== 1n || distance >> BigInt(MODULUS_BITS / 2 - 100) === 0n) return undefined;
+  if (n >> BigInt(MODULUS_BITS - 1) !== 1n || distance >> BigInt(MODULUS_BITS / 2 - 100) === 0n)
+    return undefined;
   const order = ((p - 1n) * (q - 1n)) / euclid(p - 1n, q - 1n).divisor;
   const { divisor, inverse: d } = euclid(EXPONENT, order);
   if (divisor !== 1n) return undefined;

@@ -11,7 +11,8 @@ function adopt<File extends FileCap>(
   cap: DirectoryCap<File>,
   known: DirectoryListing | undefined,
 ): PackedListing<File> | undefined {
-  if (known instanceof PackedListing && known.cap.reveal() === cap.reveal()) return known as PackedListing<File>;
+  if (known instanceof PackedListing && known.cap.reveal() === cap.reveal())
+    return known as PackedListing<File>;
   if (known?.cap.readOnly().reveal() !== cap.readOnly().reveal()) return undefined;
   return new PackedListing(cap, known.version, known.packed);
 }

@@ -32,7 +32,10 @@ function capKey(writeKey: Buffer, salt: Buffer): Buffer {
 /** Like HMAC, but Tahoe-LAFS does not pad the key. No reader checks it, since the file is signed. */
 function mac(key: Buffer, data: Buffer): Buffer {
   const hash = (mask: number, bytes: Buffer): Buffer =>
-    createHash('sha256').update(key.map((byte) => byte ^ mask)).update(bytes).digest();
+    createHash('sha256')
+      .update(key.map((byte) => byte ^ mask))
+      .update(bytes)
+      .digest();
   return hash(0x5c, hash(0x36, data));
 }
 
@@ -56,13 +59,11 @@ export function capText(bytes: Buffer): string {
   return bytes.toString('utf8', 0, end);
 }
 
-/** Most children are these, and need no parsing to be known as immutable. */
-const IMMUTABLE_SCHEME = /^URI:(?:DIR2-)?(?:CHK|LIT):/;
+const MUTABLE_SCHEME = /^(?:ro\.|imm\.)?URI:(?:SSK|MDMF|DIR2|DIR2-MDMF)(?:-RO|-Verifier)?:/;
 
+/** By its scheme alone, since this is asked of every row. */
 export function isKnownMutable(readCap: string): boolean {
-  if (IMMUTABLE_SCHEME.test(readCap)) return false;
-  const cap = parseCapOrUnknown(readCap.replace(CLAIM, ''));
-  return cap.kind !== 'unknown' && isMutable(cap);
+  return MUTABLE_SCHEME.test(readCap);
 }
 
 export function decodeRow(directory: FileCap, name: string, row: Buffer): DirectoryEntry {
@@ -79,8 +80,9 @@ export function decodeRow(directory: FileCap, name: string, row: Buffer): Direct
 /** The slot implies the claim that is left off. Every reader sees it, so a write cap is diminished. */
 function storedReadCap(readCap: string, immutable: boolean): string {
   const text = readCap.replace(immutable ? CLAIM : /^ro\./, '');
-  if (IMMUTABLE_SCHEME.test(text)) return text;
-  const cap = parseCapOrUnknown(text.replace(CLAIM, ''));
+  const bare = text.trim().replace(CLAIM, '');
+  if (!isKnownMutable(bare)) return text;
+  const cap = parseCapOrUnknown(bare);
   return cap.kind !== 'unknown' && isWritable(cap) ? cap.readOnly().reveal() : text;
 }
 

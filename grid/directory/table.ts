@@ -10,10 +10,14 @@ import { capText, decodeRow, isKnownMutable, rowEncoder, splitRow } from './row.
 /** About 400,000 entries. A directory is held in memory whole. */
 const MAX_DIRECTORY_BYTES = 128 * 2 ** 20;
 const MAX_ROWS = 1_000_000;
+/** Each costs an exception, so a million would stall the process. */
+const MAX_UNREADABLE_ROWS = 1000;
 
 export function checkDirectorySize(bytes: number, rows = 0): void {
   if (bytes > MAX_DIRECTORY_BYTES || rows > MAX_ROWS) {
-    throw new FormatError('a directory may have at most 128 MiB and a million entries; split it into several');
+    throw new FormatError(
+      'a directory may have at most 128 MiB and a million entries; split it into several',
+    );
   }
 }
 
@@ -44,6 +48,7 @@ interface Rows {
 
 function scanRows(packed: Buffer, immutable: boolean): Rows {
   const rows: Rows = { names: [], ends: [] };
+  let unreadable = 0;
   for (let at = 0; at < packed.length;) {
     let row;
     try {
@@ -51,7 +56,13 @@ function scanRows(packed: Buffer, immutable: boolean): Rows {
     } catch (cause) {
       throw new FormatError(`this is no directory, or it is damaged at byte ${at}; check the cap`, { cause });
     }
-    rows.names.push(rowName(row.value, immutable));
+    const name = rowName(row.value, immutable);
+    if (name === undefined && ++unreadable > MAX_UNREADABLE_ROWS) {
+      throw new FormatError(
+        `this is no directory: over ${MAX_UNREADABLE_ROWS} entries are damaged; check the cap`,
+      );
+    }
+    rows.names.push(name);
     rows.ends.push((at = row.next));
     checkDirectorySize(packed.length, rows.ends.length);
   }

@@ -32,7 +32,9 @@ class Rivals implements ChangeHistory {
 
   /** Takes a new survey. Says whether another writer seems to be in the middle of a publish. */
   areBusy(survey: Survey, patience: number): boolean {
-    const foreign = survey.genuine.map(({ head }) => head.version).filter((one) => !this.drafts.has(publishId(one)));
+    const foreign = survey.genuine
+      .map(({ head }) => head.version)
+      .filter((one) => !this.drafts.has(publishId(one)));
     const before = this.#seen.size;
     for (const { signed } of foreign) this.#seen.add(signed.toString('latin1'));
     if (this.#seen.size > before) {
@@ -40,7 +42,8 @@ class Rivals implements ChangeHistory {
       this.#suspected.clear();
     } else {
       // Once can be honest: a rival may have been finishing a version that was already known.
-      for (const server of this.#objectors) (this.#suspected.has(server) ? this.distrusted : this.#suspected).add(server);
+      for (const server of this.#objectors)
+        (this.#suspected.has(server) ? this.distrusted : this.#suspected).add(server);
     }
     this.#objectors = [];
     const best = survey.best?.sequence ?? 0;
@@ -61,7 +64,9 @@ export class Changes {
   async run<T>(cap: MutableWriteCap, options: ReadOptions, attempt: (turn: Turn) => Promise<T>): Promise<T> {
     const id = cap.fingerprint.toString('latin1');
     const earlier = this.#queues.get(id) ?? Promise.resolve();
-    const result = waitForAny([earlier], Infinity, options.signal).then(() => this.#retry(cap, options, attempt));
+    const result = waitForAny([earlier], Infinity, options.signal).then(() =>
+      this.#retry(cap, options, attempt),
+    );
     const both = Promise.allSettled([earlier, result]).then(() => {
       if (this.#queues.get(id) === both) this.#queues.delete(id);
     });

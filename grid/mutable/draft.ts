@@ -112,7 +112,10 @@ export async function draftInMemory(
   const encoder = new Encoder(plan, oldLeaves);
   const encoded: { offset: number; stripes: Buffer[] }[] = [];
   for (const run of splitRun(shape, changed)) {
-    encoded.push({ offset: blockRange(shape, run).offset, stripes: await encoder.encode(source, run, shape.total) });
+    encoded.push({
+      offset: blockRange(shape, run).offset,
+      stripes: await encoder.encode(source, run, shape.total),
+    });
   }
   const { version, frames } = await encoder.sign();
   const steps = frames.map((frame, number) =>
@@ -124,7 +127,13 @@ export async function draftInMemory(
     ),
   );
   const partial = oldLeaves !== undefined;
-  return { version, stepCount: 1, partial, step: () => Promise.resolve(steps), close: () => Promise.resolve() };
+  return {
+    version,
+    stepCount: 1,
+    partial,
+    step: () => Promise.resolve(steps),
+    close: () => Promise.resolve(),
+  };
 }
 
 /** A head that differs at each step, by which other writers see that this one is alive. */
@@ -138,7 +147,12 @@ async function unfinishedHead(signer: Signer, version: Version, step: number): P
 }
 
 /** The source is read once, and to its end before any share is touched, so it may be the old version. */
-async function draftOnDisk(plan: DraftPlan, source: ByteSource, runs: Run[], file: StripeFile): Promise<Draft> {
+async function draftOnDisk(
+  plan: DraftPlan,
+  source: ByteSource,
+  runs: Run[],
+  file: StripeFile,
+): Promise<Draft> {
   const { shape, signer } = plan;
   const encoder = new Encoder(plan);
   for (const run of runs) await file.write(run, await encoder.encode(source, run, shape.needed));

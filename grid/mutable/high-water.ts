@@ -110,7 +110,8 @@ export class HighWaterMarks {
     if (records.length === 0) return;
     try {
       this.#logged += records.length;
-      if (this.#logged <= 2 * this.limit) await appendFile(this.path, Buffer.concat(records), { mode: 0o600 });
+      if (this.#logged <= 2 * this.limit)
+        await appendFile(this.path, Buffer.concat(records), { mode: 0o600 });
       else {
         this.#logged = this.#marks.size;
         await replaceFile(this.path, Buffer.concat([HEADER, ...[...this.#marks].map(packRecord)]));

@@ -35,7 +35,11 @@ function segments(shape: Shape, run: Run): Segment[] {
   });
 }
 
-function makeStripes(shape: Shape, run: Run, seal: (segment: Segment) => [salt: Buffer, cipher: Buffer]): Buffer[] {
+function makeStripes(
+  shape: Shape,
+  run: Run,
+  seal: (segment: Segment) => [salt: Buffer, cipher: Buffer],
+): Buffer[] {
   const stripes = Array.from({ length: shape.total }, () => Buffer.alloc(blockRange(shape, run).length));
   for (const segment of segments(shape, run)) {
     const [salt, cipher] = seal(segment);
@@ -48,7 +52,11 @@ function makeStripes(shape: Shape, run: Run, seal: (segment: Segment) => [salt: 
   return stripes;
 }
 
-function joinBlocks(shape: Shape, segment: Segment, stripes: Map<number, Buffer>): [salt: Buffer, cipher: Buffer] {
+function joinBlocks(
+  shape: Shape,
+  segment: Segment,
+  stripes: Map<number, Buffer>,
+): [salt: Buffer, cipher: Buffer] {
   const stored = [...stripes].map(([number, stripe]) => [number, segment.stored(stripe)] as const);
   const blocks = new Map(stored.map(([number, bytes]) => [number, bytes.subarray(saltLength(shape))]));
   const salt = stored[0]?.[1].subarray(0, saltLength(shape)) ?? Buffer.alloc(0);
@@ -72,7 +80,10 @@ export function encodeRun(
     const salt = randomBytes(saltLength(coding));
     return [salt, aesCtr(dataKey(readKey, salt.length > 0 ? salt : coding.salt), segment.plain(plain))];
   });
-  return { stripes: stripes.slice(0, keep), leaves: stripes.map((stripe) => hashStripe(coding, run, stripe)) };
+  return {
+    stripes: stripes.slice(0, keep),
+    leaves: stripes.map((stripe) => hashStripe(coding, run, stripe)),
+  };
 }
 
 /** Every stripe from any k of them. */

@@ -22,7 +22,9 @@ const PREFIX = 'v1-';
  */
 async function nameFor(path: string, key: Buffer): Promise<string> {
   const { ino, birthtimeNs } = await stat(path, { bigint: true });
-  return PREFIX + createHash('sha256').update(`${ino}:${birthtimeNs}:`).update(key).digest('hex').slice(0, 32);
+  return (
+    PREFIX + createHash('sha256').update(`${ino}:${birthtimeNs}:`).update(key).digest('hex').slice(0, 32)
+  );
 }
 
 /** RSA keys made ahead of need, a file each. A key's file is gone for good before the key is handed out. */
@@ -97,7 +99,8 @@ export class KeyPool {
       await syncDirectory(this.directory);
       return genuine ? key : undefined;
     } catch (error) {
-      if (!hasCode(error, 'ENOENT')) this.warn(`cannot take a key from ${this.directory}: ${messageOf(error)}`);
+      if (!hasCode(error, 'ENOENT'))
+        this.warn(`cannot take a key from ${this.directory}: ${messageOf(error)}`);
       return undefined;
     }
   }
@@ -114,7 +117,9 @@ export class KeyPool {
       }
     } catch (error) {
       this.#closed = true;
-      this.warn(`cannot save keys in ${this.directory}, so new directories will be slower: ${messageOf(error)}`);
+      this.warn(
+        `cannot save keys in ${this.directory}, so new directories will be slower: ${messageOf(error)}`,
+      );
     }
   }
 }

@@ -29,7 +29,11 @@ export function dataKey(readKey: Buffer, salt: Buffer): Buffer {
 
 export function writeEnabler(cap: MutableWriteCap, tubId: Buffer): Buffer {
   const master = taggedHash('allmydata_mutable_writekey_to_write_enabler_master_v1', cap.writeKey);
-  return taggedPairHash('allmydata_mutable_write_enabler_master_and_nodeid_to_write_enabler_v1', master, tubId);
+  return taggedPairHash(
+    'allmydata_mutable_write_enabler_master_and_nodeid_to_write_enabler_v1',
+    master,
+    tubId,
+  );
 }
 
 export function signerOf(format: MutableFormat, pkcs8: Buffer): Signer {

@@ -16,6 +16,8 @@ export const HEAD_LENGTH = 8192;
 export const CHECKSTRING_LENGTH = 57;
 /** Tahoe-LAFS updates MDMF shares in place on the assumption that their blocks start here. */
 export const MDMF_BLOCKS_OFFSET = 2167;
+/** Half of the safe range, so that sums of two header fields are exact. */
+export const MAX_FIELD = 2 ** 52 - 1;
 const HEADER_END = { SDMF: 107, MDMF: 123 };
 const OFFSET_WIDTHS = { SDMF: [4, 4, 4, 4, 8, 8], MDMF: [8, 8, 8, 8, 8, 8, 8, 8] };
 const FORMATS: readonly MutableFormat[] = ['SDMF', 'MDMF'];
@@ -97,8 +99,7 @@ class Fields {
 
   uint(width: number): number {
     const value = this.take(width).reduce((sum, byte) => sum * 256 + byte, 0);
-    // Half of the safe range, so that sums of two fields are exact.
-    if (value >= 2 ** 52) throw new BadShareError('a number in its header is too large');
+    if (value > MAX_FIELD) throw new BadShareError('a number in its header is too large');
     return value;
   }
 }
@@ -149,10 +150,25 @@ export function parseHead(bytes: Buffer): ShareHead {
     const publicKey = fields.until(signatureAt);
     const signature = fields.until(chainAt);
     const chain = parseChain(fields.until(treeOffset));
-    return { version, publicKey, signature, chain, treeOffset, blocksOffset, encryptedKey: keyRange(keyAt, end) };
+    return {
+      version,
+      publicKey,
+      signature,
+      chain,
+      treeOffset,
+      blocksOffset,
+      encryptedKey: keyRange(keyAt, end),
+    };
   }
-  const [keyAt = 0, chainAt = 0, signatureAt = 0, publicAt = 0, publicEnd = 0, blocksOffset = 0, treeOffset = 0] =
-    offsets;
+  const [
+    keyAt = 0,
+    chainAt = 0,
+    signatureAt = 0,
+    publicAt = 0,
+    publicEnd = 0,
+    blocksOffset = 0,
+    treeOffset = 0,
+  ] = offsets;
   fields.until(chainAt);
   const chain = parseChain(fields.until(signatureAt));
   const signature = fields.until(publicAt);

@@ -49,7 +49,10 @@ async function allLeaves({ services, survey, signal }: Turn, base: Version): Pro
   const round = new Round<SignedShare, Buffer>();
   for (const share of survey.sharesOf(base)) {
     const reader = new ShareReader(survey.cap.storageIndex, share);
-    round.add(share, requests.start(share.server, treeLength(base), (stop) => verifiedLeaves(reader, stop)));
+    round.add(
+      share,
+      requests.start(share.server, treeLength(base), (stop) => verifiedLeaves(reader, stop)),
+    );
   }
   const leaves: Buffer[] = [];
   try {

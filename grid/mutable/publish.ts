@@ -144,7 +144,11 @@ class Publisher {
         }
         for (const slot of wave) if (slot.server === server) slot.holds = last ? 'new' : 'other';
       } else if (this.target.shares) objectors.push(server);
-      else this.#drop(server, new ServerError(`${server.identity.nickname} claims to hold the new file already`));
+      else
+        this.#drop(
+          server,
+          new ServerError(`${server.identity.nickname} claims to hold the new file already`),
+        );
     }
     if (objectors.length > 0) throw new RaceError(objectors);
   }
@@ -161,7 +165,9 @@ class Publisher {
     this.signal?.throwIfAborted();
     const round = new Round<StorageServer, SlotResult>();
     const outcomes = new Map<StorageServer, SlotResult | ServerError>();
-    const writes = [...changes.values()].flatMap((shares) => [...shares.values()].flatMap((one) => one.writes));
+    const writes = [...changes.values()].flatMap((shares) =>
+      [...shares.values()].flatMap((one) => one.writes),
+    );
     const bytes = writes.reduce((sum, { data }) => sum + data.length, 0);
     for (const [server, shares] of changes) round.add(server, this.#request(server, shares, bytes));
     const { patience } = this.requests.timing;

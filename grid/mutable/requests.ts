@@ -4,6 +4,7 @@ import type { GridContext } from '../client/context.js';
 import { toBase32 } from '../encoding/base32.js';
 import { ServerError } from '../errors.js';
 import type { StorageServer } from '../storage/server.js';
+import { onAbort } from '../tasks/abort.js';
 
 /** In milliseconds. */
 export interface Timing {
@@ -15,14 +16,6 @@ export interface Timing {
 
 export const DEFAULT_TIMING: Timing = { patience: 2000, deadline: 30_000 };
 const SLOWEST_BYTES_PER_MS = 10;
-
-/** Calls `listener` when the signal fires, until the returned function is called. */
-function onAbort(signal: AbortSignal | undefined, listener: () => void): () => void {
-  signal?.throwIfAborted();
-  if (signal) setMaxListeners(0, signal);
-  signal?.addEventListener('abort', listener);
-  return () => signal?.removeEventListener('abort', listener);
-}
 
 /** Waits until one of the promises settles, or the time is up. Says whether it was in time. */
 export async function waitForAny(
@@ -36,7 +29,7 @@ export async function waitForAny(
     return await new Promise<boolean>((resolve, reject) => {
       const settled = (): void => resolve(true);
       for (const promise of promises) promise.then(settled, settled);
-      forget = onAbort(signal, () => reject(signal?.reason as Error));
+      forget = onAbort(signal, reject);
       if (milliseconds < Infinity) timer = setTimeout(resolve, milliseconds, false);
     });
   } finally {

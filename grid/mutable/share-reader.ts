@@ -17,7 +17,8 @@ export async function readRange(
   range: ByteRange,
   signal: AbortSignal,
 ): Promise<Buffer> {
-  if (range.offset + range.length <= bytes.length) return bytes.subarray(range.offset).subarray(0, range.length);
+  if (range.offset + range.length <= bytes.length)
+    return bytes.subarray(range.offset).subarray(0, range.length);
   return (await server.readShare('mutable', storageIndex, number, range, signal)).subarray(0, range.length);
 }
 

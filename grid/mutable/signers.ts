@@ -28,7 +28,8 @@ export class Signers {
       for (const share of survey.shares) {
         const range = share.head?.encryptedKey;
         if (!range?.length) continue;
-        const read = (stop: AbortSignal): Promise<Buffer> => readRange(survey.cap.storageIndex, share, range, stop);
+        const read = (stop: AbortSignal): Promise<Buffer> =>
+          readRange(survey.cap.storageIndex, share, range, stop);
         round.add(share, this.requests.start(share.server, 0, read));
       }
       while (round.waiting.length > 0) {

@@ -85,7 +85,9 @@ export class Survey {
   }
 
   sharesOf(version: Version): SignedShare[] {
-    return this.genuine.filter(({ state, head }) => state === 'signed' && head.version.signed.equals(version.signed));
+    return this.genuine.filter(
+      ({ state, head }) => state === 'signed' && head.version.signed.equals(version.signed),
+    );
   }
 
   /** Each version with a finished share, newest first, in the order of Tahoe-LAFS. */
@@ -118,7 +120,9 @@ export class Survey {
     const bad = this.shares.filter(({ state }) => state === 'bad');
     const [failure] = this.failures.values();
     return [
-      newest ? `found ${numbersOf(this.sharesOf(newest)).size} of the ${newest.needed} shares needed` : 'found no share',
+      newest
+        ? `found ${numbersOf(this.sharesOf(newest)).size} of the ${newest.needed} shares needed`
+        : 'found no share',
       ...(bad.length > 0 ? [`${bad.length} corrupt (${bad[0]?.problem ?? ''})`] : []),
       `${this.answered.size} of ${this.servers.length} servers answered${failure ? ` (${failure.message})` : ''}`,
     ].join(', ');

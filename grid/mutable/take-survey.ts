@@ -24,15 +24,24 @@ export interface SurveyOptions {
 type Heads = Map<number, Buffer>;
 
 /** Reads the shares that the server is `likely` to hold while it lists them, which saves a round trip. */
-async function readHeads(server: StorageServer, index: Buffer, likely: number[], signal: AbortSignal): Promise<Heads> {
+async function readHeads(
+  server: StorageServer,
+  index: Buffer,
+  likely: number[],
+  signal: AbortSignal,
+): Promise<Heads> {
   const read = (number: number): Promise<Buffer | undefined> =>
-    server.readShare('mutable', index, number, { offset: 0, length: HEAD_LENGTH }, signal).catch((error: unknown) => {
-      if (error instanceof NoSuchShareError) return undefined;
-      throw error;
-    });
+    server
+      .readShare('mutable', index, number, { offset: 0, length: HEAD_LENGTH }, signal)
+      .catch((error: unknown) => {
+        if (error instanceof NoSuchShareError) return undefined;
+        throw error;
+      });
   const guesses = new Map(likely.map((number) => [number, read(number).catch(() => undefined)]));
   const listed = new Set(await server.listShares('mutable', index, signal));
-  const numbers = [...listed].filter((number) => Number.isInteger(number) && number >= 0 && number < MAX_SHARES);
+  const numbers = [...listed].filter(
+    (number) => Number.isInteger(number) && number >= 0 && number < MAX_SHARES,
+  );
   const heads: Heads = new Map();
   await Promise.all(
     numbers.map(async (number) => {
@@ -89,7 +98,10 @@ class Surveyor {
         likely.push(number);
       }
       const index = this.#survey.cap.storageIndex;
-      this.#round.add(server, this.requests.start(server, 0, (signal) => readHeads(server, index, likely, signal)));
+      this.#round.add(
+        server,
+        this.requests.start(server, 0, (signal) => readHeads(server, index, likely, signal)),
+      );
     }
     const started = performance.now();
     let graceEnd: number | undefined;
@@ -126,7 +138,8 @@ class Surveyor {
     if (!best || highestSequence > best.sequence) return false;
     const awaited = this.#round.waiting.filter((server) => !this.requests.isLagging(server)).length;
     // A finished publish reached `happy` servers, so fewer than that cannot keep it a secret.
-    const spared = this.options.purpose === 'read' ? Math.min(best.needed, this.requests.context.encoding.happy) : 1;
+    const spared =
+      this.options.purpose === 'read' ? Math.min(best.needed, this.requests.context.encoding.happy) : 1;
     return awaited < spared;
   }
 
@@ -150,6 +163,10 @@ class Surveyor {
   }
 }
 
-export function takeSurvey(requests: Requests, cap: MutableVerifyCap, options: SurveyOptions): Promise<Survey> {
+export function takeSurvey(
+  requests: Requests,
+  cap: MutableVerifyCap,
+  options: SurveyOptions,
+): Promise<Survey> {
   return new Surveyor(requests, cap, options).run();
 }

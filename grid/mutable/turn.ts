@@ -1,10 +1,10 @@
 import type { MutableWriteCap } from '../caps/cap.js';
 import type { ByteSource, MutableVersion } from '../client/grid.js';
-import { NotEnoughSharesError, RollbackError } from '../errors.js';
+import { FormatError, NotEnoughSharesError, RollbackError } from '../errors.js';
 import type { StorageServer } from '../storage/server.js';
 import { draftWhole, publishId } from './draft.js';
 import type { Draft, DraftPlan } from './draft.js';
-import { nameOf } from './layout.js';
+import { MAX_FIELD, nameOf } from './layout.js';
 import type { Version } from './layout.js';
 import { publish } from './publish.js';
 import { bestVersion, recover, unrecoverableError } from './recover.js';
@@ -61,7 +61,8 @@ export class Turn {
       if (!held || sequence < this.floor || (this.survey.best?.sequence ?? 0) >= sequence) throw error;
       if (this.survey.genuine.length === 0) throw error;
       for (const version of this.#newerThan(sequence)) {
-        if (numbersOf(this.survey.sharesOf(version)).size + this.#silent(version) >= version.needed) throw error;
+        if (numbersOf(this.survey.sharesOf(version)).size + this.#silent(version) >= version.needed)
+          throw error;
       }
       return held;
     }
@@ -98,7 +99,9 @@ export class Turn {
     if (!best || best.sequence < Math.max(this.floor, highestSequence) || !this.#isHappy(best)) return false;
     // After a collision, the rival may yet turn any other share into a version without this change.
     const others = genuine.filter(({ server }) => !this.history.distrusted.has(server));
-    return this.history.drafts.size === 0 || others.every(({ head }) => head.version.signed.equals(best.signed));
+    return (
+      this.history.drafts.size === 0 || others.every(({ head }) => head.version.signed.equals(best.signed))
+    );
   }
 
   /** A file keeps the encoding that it was made with. */
@@ -107,6 +110,11 @@ export class Turn {
     const signer = await services.signers.find(cap, survey, signal);
     const encoding = survey.best ?? survey.genuine[0]?.head.version ?? services.requests.context.encoding;
     const sequence = Math.max(survey.highestSequence, this.floor) + 1;
+    if (sequence > MAX_FIELD) {
+      throw new FormatError(
+        'this mutable file or directory has used up its version numbers; copy it to a new one',
+      );
+    }
     return { signer, shape: shapeFor(cap.format, encoding, size), sequence, signal };
   }
 
@@ -124,7 +132,13 @@ export class Turn {
         (server) => survey.answered.has(server) && !history.distrusted.has(server),
       );
       const [failure] = survey.failures.values();
-      await publish(services.requests, cap, draft, { servers, shares: survey.shares, old, failure }, this.signal);
+      await publish(
+        services.requests,
+        cap,
+        draft,
+        { servers, shares: survey.shares, old, failure },
+        this.signal,
+      );
     } finally {
       await draft.close();
     }

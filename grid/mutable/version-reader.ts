@@ -40,13 +40,19 @@ export class VersionReader implements MutableFile {
 
   async read(offset: number, length: number, signal?: AbortSignal): Promise<Buffer> {
     signal?.throwIfAborted();
+    if (!Number.isSafeInteger(offset) || offset < 0 || !(length >= 0)) {
+      throw new RangeError(`cannot read ${length} bytes at offset ${offset}`);
+    }
     const wanted = Math.max(0, Math.min(length, this.size - offset));
     const runs = splitRun(this.signed, segmentsOf(this.signed, offset, wanted));
     const limit = pLimit(RUNS_IN_FLIGHT);
     const parts = await limit
       .map(runs, async (run) => {
         const start = plainRange(this.signed, run).offset;
-        return (await this.#decode(run, signal)).subarray(Math.max(0, offset - start), offset + wanted - start);
+        return (await this.#decode(run, signal)).subarray(
+          Math.max(0, offset - start),
+          offset + wanted - start,
+        );
       })
       .finally(() => limit.clearQueue());
     return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts);
