@@ -19,8 +19,15 @@ export DRIVE_NODEDIR := $(value NODEDIR)
 
 all: dist/.built
 
+DRIVE := node dist/cmd/tahoe-drive.js $${DRIVE_NODEDIR:+-d "$$DRIVE_NODEDIR"}
+
+# The program refuses a mount point that is taken, but a target that is already made is no failure.
 mount: all
-	@node dist/cmd/tahoe-drive.js $${DRIVE_NODEDIR:+-d "$$DRIVE_NODEDIR"} mount -- "$${DRIVE_MOUNT:-$$HOME/TahoeDrive}"
+	@place=$${DRIVE_MOUNT:-$$HOME/TahoeDrive}; \
+	case $$place in '~/'*) place=$$HOME/$${place#??};; esac; \
+	if $(DRIVE) status 2>/dev/null | grep -qxF "  $$(realpath -m -- "$$place")  (tahoe:)"; \
+	then printf 'tahoe: is already mounted at %s\n' "$$place"; \
+	else $(DRIVE) mount -- "$$place"; fi
 
 test: all
 	npm run lint

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { before, describe, test } from 'node:test';
 import { testNode } from '../support/cli.ts';
@@ -12,6 +12,13 @@ let env, source, tarball;
 
 const npm = (cwd, ...args) => run('npm', args, { cwd, env });
 const git = (cwd, ...args) => run('git', args, { cwd, env });
+
+function editManifest(directory, edit) {
+  const path = join(directory, 'package.json');
+  const manifest = JSON.parse(readFileSync(path, 'utf8'));
+  edit(manifest);
+  writeFileSync(path, JSON.stringify(manifest));
+}
 
 /** A repository of the files as they are now, committed or not. */
 async function copyOfCheckout() {
@@ -26,6 +33,12 @@ async function copyOfCheckout() {
     key === 'integrity' ? undefined : value,
   );
   writeFileSync(lock, JSON.stringify(withoutHashes));
+  // The build does not use these, and they are most of what npm would unpack for it.
+  editManifest(copy, ({ devDependencies }) => {
+    for (const name of Object.keys(devDependencies)) {
+      if (/eslint|^(prettier|fast-check|tsx)$/.test(name)) delete devDependencies[name];
+    }
+  });
   await git(copy, 'init', '-q', '--template=');
   await git(copy, 'add', '.');
   await git(copy, '-c', 'user.name=test', '-c', 'user.email=test@example.org', 'commit', '-qm', 'All');
@@ -61,7 +74,9 @@ describe('installed outside the checkout, it mounts and keeps mtimes', needsFuse
       npm_config_update_notifier: 'false',
     };
     source = await copyOfCheckout();
-    symlinkSync(join(CHECKOUT, 'node_modules'), join(source, 'node_modules'));
+    // The tarball takes what is built already. The git URL gives what was committed, and tests `prepare`.
+    cpSync(join(CHECKOUT, 'dist'), join(source, 'dist'), { recursive: true });
+    editManifest(source, ({ scripts }) => delete scripts.prepare);
     const { stdout } = await npm(source, 'pack', '--silent');
     tarball = join(source, stdout.trim().split('\n').at(-1));
   });

@@ -21,7 +21,9 @@ function makeMount(home, ...variables) {
 test('make mount uses ~/TahoeDrive and ~/.tahoe, and can be repeated', needsFuse, async (t) => {
   const node = testNode(t, { name: '.tahoe' });
   await makeMount(node.home);
-  await makeMount(node.home);
+  assert.match((await makeMount(node.home)).stdout, /already mounted/);
+  await node.crash();
+  assert.match((await makeMount(node.home)).stdout, /^Mounted/m);
   assert.ok(isMounted(join(node.home, 'TahoeDrive')));
   assert.ok(isRunning(node.pid()));
 });
@@ -29,7 +31,9 @@ test('make mount uses ~/TahoeDrive and ~/.tahoe, and can be repeated', needsFuse
 test('MOUNT and NODEDIR may hold a tilde, spaces, quotes and dollars', needsFuse, async (t) => {
   const odd = `my 'own' "$HOME" $(id) #`;
   const node = testNode(t, { name: `${odd} node` });
-  await makeMount(node.home, `MOUNT=~/${odd} drive`, `NODEDIR=~/${odd} node`);
+  const variables = [`MOUNT=~/${odd} drive`, `NODEDIR=~/${odd} node`];
+  await makeMount(node.home, ...variables);
+  assert.match((await makeMount(node.home, ...variables)).stdout, /already mounted/);
   assert.ok(isMounted(join(node.home, `${odd} drive`)));
   assert.ok(isRunning(node.pid()));
   assert.ok(!existsSync(join(node.home, '.tahoe')));
