@@ -44,8 +44,10 @@ export class DraftCheck {
     inode.draft = earlier.isEmpty ? undefined : earlier;
     this.ledger.discard([...draft.files].filter((file) => !earlier.files.has(file)));
     // The grid may even have the lost edit, and an empty or older file must not replace what it has.
-    if (earlier.isEmpty && (change.placed || !inode.link)) this.namespace.abandon(change);
-    // The old mtime would tell rsync and make that the file is up to date.
+    if (earlier.isEmpty && change.placed) change.isPatch = true;
+    if (earlier.isEmpty && !change.placed && !inode.link && change.replaces.length > 0)
+      this.namespace.abandon(change);
+    // The old mtime would tell rsync that the file is up to date.
     else this.namespace.setAttributes(inode, { mtime: wallClock() });
     this.ledger.commit();
   }

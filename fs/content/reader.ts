@@ -23,6 +23,7 @@ export class Reader {
   async size(inode: Inode, maxAge: number): Promise<number> {
     const cap = inode.draft ? undefined : inode.mutableCap;
     const stored = cap && (await this.files.mutable(cap, maxAge));
+    if (stored) inode.seenVersion = stored.version;
     return this.knownSize(inode) ?? stored?.size ?? 0;
   }
 

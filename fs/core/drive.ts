@@ -38,8 +38,8 @@ function statusOf({ changes }: Ledger): DriveStatus {
   let pendingBytes = 0;
   const failures = [];
   for (const change of changes) {
-    const { inode, attributes, failure } = change;
-    if (inode && !inode.folder && (!attributes || inode.hasEdits)) pendingFiles++;
+    const { inode, isPatch, failure } = change;
+    if (inode && !inode.folder && (!isPatch || inode.hasEdits)) pendingFiles++;
     if (inode?.hasEdits) pendingBytes += inode.draft?.layout.size ?? 0;
     if (failure) failures.push({ path: change.path, reason: failure.reason });
   }

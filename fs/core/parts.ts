@@ -15,6 +15,7 @@ import { Inodes } from '../tree/inodes.js';
 import { Namespace } from '../tree/namespace.js';
 import { BackPressure } from '../writeback/back-pressure.js';
 import { Publisher } from '../writeback/publisher.js';
+import { Rescue } from '../writeback/rescue.js';
 import { Uploader } from '../writeback/uploader.js';
 import { WriteBack } from '../writeback/write-back.js';
 import type { DriveOptions } from './drive-api.js';
@@ -29,7 +30,6 @@ export interface Parts {
   readonly stores: readonly SealedStore[];
   readonly patience: Patience;
   readonly blocks: BlockCache;
-  readonly files: StoredFiles;
   readonly folders: Folders;
   readonly inodes: Inodes;
   readonly spool: Spool;
@@ -67,17 +67,18 @@ export async function openParts(options: DriveOptions): Promise<Parts> {
   const namespace = new Namespace(inodes, ledger, {
     onUnlinked: (inode) => releaseIfUnused(inode, ledger),
     onConflict: (inode, path) =>
-      warn(`${path} was also changed elsewhere; this machine's version is ${inode.path}`),
+      warn(`${path} was also changed elsewhere; the second version is ${inode.path}`),
   });
   const draftCheck = new DraftCheck(spool, ledger, namespace, warn);
 
   const uploader = new Uploader({ grid, ledger, namespace, draftCheck, reader, files, blocks });
-  const writeBack = new WriteBack(ledger, uploader, new Publisher(grid, folders, ledger, namespace), warn);
+  const publisher = new Publisher(grid, folders, ledger, namespace, new Rescue(folders, files, namespace));
+  const writeBack = new WriteBack(ledger, uploader, publisher, warn);
   const pressure = new BackPressure(spool, ledger, writeBack, limits.deadline);
   const makeRoom = (bytes: number): Promise<void> => pressure.makeRoom(bytes);
   const editor = new Editor({ spool, ledger, namespace, reader, files, blocks, makeRoom });
   const space = new Space(grid, spool, patience);
-  const caches = { stores: [listingStore, blockStore], patience, blocks, files };
+  const caches = { stores: [listingStore, blockStore], patience, blocks };
   return {
     ...caches,
     folders,

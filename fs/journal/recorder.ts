@@ -54,7 +54,8 @@ export class Recorder {
       name,
       inode: change.inode && this.#refer(change.inode),
       replaces: [...change.replaces],
-      attributes: change.attributes && [...change.attributes],
+      attributes: [...change.attributes],
+      isPatch: change.isPatch,
       placed: change.placed,
       keep: change.keep,
       displaced: change.displaced.map((inode) => this.#refer(inode)),
@@ -101,6 +102,7 @@ export class Recorder {
       folder: inode.folder && this.#refer(inode.folder),
       draft: draft && firstEdit !== undefined ? { id: this.#refer(draft), firstEdit } : undefined,
       basedOn: inode.basedOn,
+      seenVersion: inode.seenVersion,
     });
   }
 

@@ -25,6 +25,7 @@ export interface InodeRecord {
   /** Its edits numbered from `firstEdit` on apply to the content that `link` names. */
   readonly draft: { readonly id: number; readonly firstEdit: number } | undefined;
   readonly basedOn: MutableVersion | undefined;
+  readonly seenVersion: MutableVersion | undefined;
 }
 
 export interface FolderRecord {
@@ -51,7 +52,8 @@ export interface ChangeRecord {
   readonly name: string;
   readonly inode: number | undefined;
   readonly replaces: readonly string[];
-  readonly attributes: readonly AttributeName[] | undefined;
+  readonly attributes: readonly AttributeName[];
+  readonly isPatch: boolean;
   readonly placed: boolean;
   readonly keep: boolean;
   readonly displaced: readonly number[];

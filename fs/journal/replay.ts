@@ -85,7 +85,8 @@ export class Replay {
     const change = new Change(this.#folder(record.folder), record.name, 0);
     change.inode = record.inode === undefined ? undefined : this.#inode(record.inode);
     change.replaces = [...record.replaces];
-    change.attributes = record.attributes && new Set(record.attributes);
+    change.attributes = new Set(record.attributes);
+    change.isPatch = record.isPatch;
     change.placed = record.placed;
     change.keep = record.keep;
     change.displaced = record.displaced.map((id) => this.#inode(id));
@@ -117,6 +118,7 @@ export class Replay {
     inode.state = record.state;
     inode.metadata = record.metadata;
     inode.link = record.link;
+    inode.seenVersion = record.seenVersion;
     inode.parent = record.parent === undefined ? undefined : this.#folder(record.parent);
     inode.folder = record.folder === undefined ? undefined : this.#folder(record.folder);
     return inode;

@@ -36,8 +36,8 @@ export class Draft {
   layout: Layout;
   /** False from a restart until the edits have been checked against the spool. */
   isChecked: boolean;
-  /** Whether an `fsync` has promised that these edits survive power loss. */
-  isPromised = false;
+  /** Whether an `fsync` may have promised that these edits survive power loss. After a restart, one may. */
+  isPromised: boolean;
   #edits: Edit[];
   #unsealed: Operation[] = [];
   #files = new Set<SpoolFile>();
@@ -54,6 +54,7 @@ export class Draft {
     this.#edits = restored;
     this.#lastEdit = restored.at(-1)?.number ?? 0;
     this.isChecked = restored.length === 0;
+    this.isPromised = restored.length > 0;
     this.layout = new Layout(baseSize);
     this.#rebuild();
   }

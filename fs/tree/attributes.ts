@@ -24,6 +24,13 @@ export interface Attributes {
 
 export type AttributeName = keyof Attributes;
 
+/** The attributes that a write to the file does not touch. */
+export const ACCESS_ATTRIBUTES: readonly AttributeName[] = ['mode', 'uid', 'gid', 'xattrs'];
+
+export function pickAttributes(attributes: Attributes, names: readonly AttributeName[]): Partial<Attributes> {
+  return Object.fromEntries(names.map((name) => [name, attributes[name]]));
+}
+
 export const NO_XATTRS: ReadonlyMap<string, Buffer> = new Map();
 
 export const PROCESS_OWNER = { uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 };

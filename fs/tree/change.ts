@@ -14,8 +14,10 @@ export class Change {
   inode: Inode | undefined;
   /** Read caps that may be overwritten: the one that we saw there, and each that we tried to put there. */
   replaces: string[] = [];
-  /** Set when nothing but these attributes changed. */
-  attributes: Set<AttributeName> | undefined;
+  /** The attributes that were set here. Another writer's values for the others stay. */
+  attributes = new Set<AttributeName>();
+  /** Whether nothing but attributes changed. */
+  isPatch = false;
   /** Whether the grid already has the inode under this name, in some version. */
   placed = false;
   /** Link this directory again if another writer removed it: we have put something in it. */

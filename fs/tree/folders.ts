@@ -50,6 +50,13 @@ export class Folders {
     if (!this.#recent.get(folder)) this.#remember(folder);
   }
 
+  /** Resolves once the folder has a listing that was asked for after this call. Fails if the grid does. */
+  async confirm(folder: Folder): Promise<void> {
+    if (!folder.cap || !isMutable(folder.cap)) return;
+    await this.#refreshing.get(folder)?.catch(() => undefined);
+    await (this.#refreshing.get(folder) ?? this.#refresh(folder, folder.cap));
+  }
+
   /** Takes the listing that a publish left, at once. Resolves when it would also be known offline. */
   adopt(folder: Folder, listing: DirectoryListing, checkedAt: number): Promise<void> {
     if (!folder.cap) {

@@ -37,6 +37,8 @@ export class Inode {
   upload: Upload | undefined;
   /** The version of a mutable file that the draft is a copy of. */
   basedOn: MutableVersion | undefined;
+  /** The version of a mutable file that was last seen through this name. */
+  seenVersion: MutableVersion | undefined;
   /** The inode that this one superseded, while that is still open. */
   predecessor: Inode | undefined;
   /** The generation of its folder in which the inode last matched its entry. */

@@ -62,7 +62,7 @@ export class Namespace {
     if (!inode.parent) this.ledger.updateRoot(inode);
     if (!isStored) return;
     const change = this.#changeOf(inode);
-    for (const name of ['ctime', ...Object.keys(values)]) change.attributes?.add(name as AttributeName);
+    for (const name of ['ctime', ...Object.keys(values)]) change.attributes.add(name as AttributeName);
   }
 
   contentChanged(inode: Inode): void {
@@ -71,7 +71,7 @@ export class Namespace {
     this.setAttributes(inode, { mtime: now, ctime: now });
     const change = inode.change;
     if (change && inode.mutableCap) change.keep = true;
-    else if (change) change.attributes = undefined;
+    else if (change) change.isPatch = false;
   }
 
   /** Gives a name back to an inode that holds something which must not be lost: its own, if that is free. */
@@ -133,6 +133,16 @@ export class Namespace {
     inheritAge(owner, firstTick);
   }
 
+  /** We are moving something below this directory, which another writer may have moved or removed. */
+  relinkIfLost(directory: Inode, firstTick: number): boolean {
+    const { parent, link, change } = directory;
+    if (!parent || !link || change?.placed === false || parent.stores(link.readCap)) return false;
+    if (change) this.abandon(change);
+    else if (this.#isCurrent(directory)) return false;
+    this.revive(directory, firstTick);
+    return true;
+  }
+
   #isCurrent(inode: Inode): boolean {
     const parent = inode.parent;
     if (inode.state !== 'linked') return false;
@@ -150,7 +160,7 @@ export class Namespace {
     change.inode = inode;
     change.placed = true;
     change.replaces = [link.readCap];
-    change.attributes = new Set();
+    change.isPatch = true;
     return change;
   }
 
@@ -172,11 +182,12 @@ export class Namespace {
   #detach(inode: Inode): void {
     const change = this.#changeOf(inode);
     change.folder.inodes.delete(change.name);
-    change.inode = change.attributes = change.parkedAs = change.failure = undefined;
-    change.placed = change.keep = false;
+    change.inode = change.parkedAs = change.failure = undefined;
+    change.placed = change.keep = change.isPatch = false;
+    change.attributes = new Set();
     // Files that are gone for good hold nothing up.
     change.displaced = [...change.displaced, inode].filter(
-      (other) => other.state === 'linked' || other.folder?.cap,
+      (other) => other.state === 'linked' || other.folder?.cap !== undefined || other.mutableCap,
     );
     if (change.replaces.length === 0) this.ledger.end(change);
   }

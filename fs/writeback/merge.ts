@@ -1,6 +1,6 @@
 import type { DirectoryEntry, DirectoryListing } from '../../grid/directory/listing.js';
 import { formatMetadata, parseMetadata, stampLink } from '../../grid/directory/metadata.js';
-import { S_IFMT, randomInodeNumber } from '../tree/attributes.js';
+import { ACCESS_ATTRIBUTES, S_IFMT, pickAttributes, randomInodeNumber } from '../tree/attributes.js';
 import type { AttributeName, Attributes } from '../tree/attributes.js';
 import { writeAttributes } from '../tree/edge-metadata.js';
 import { holdsCap } from '../tree/folder.js';
@@ -22,9 +22,10 @@ function linked(step: Step, target: Target, found: DirectoryEntry | undefined): 
   // Another writer moved or removed what we edited. If it still exists, it has our number.
   const ino = step.placed && !found ? randomInodeNumber() : target.attributes.ino;
   const stamped = stampLink(parseMetadata(base), Date.now() / 1000);
-  const metadata = formatMetadata(
-    writeAttributes(stamped, { ...target.attributes, ino }, target.link.readCap),
-  );
+  const theirs = step.placed && found ? attributesOf(step.change.folder, found) : target.attributes;
+  const kept = ACCESS_ATTRIBUTES.filter((name) => !step.attributes.includes(name));
+  const attributes = { ...target.attributes, ...pickAttributes(theirs, kept), ino };
+  const metadata = formatMetadata(writeAttributes(stamped, attributes, target.link.readCap));
   return { name: step.name, readCap: target.link.readCap, writeCap: target.link.writeCap, metadata };
 }
 
@@ -34,7 +35,7 @@ function patched(
   names: readonly AttributeName[],
 ): DirectoryEntry {
   if (names.length === 0) return found;
-  const values: Partial<Attributes> = Object.fromEntries(names.map((name) => [name, attributes[name]]));
+  const values = pickAttributes(attributes, names);
   return {
     ...found,
     metadata: formatMetadata(writeAttributes(parseMetadata(found.metadata), values, found.readCap)),
@@ -43,12 +44,12 @@ function patched(
 
 /** The entry that a step leaves under its name. */
 function outcome(step: Step, newest: DirectoryListing | undefined): DirectoryEntry | undefined | 'conflict' {
-  const { target, patch } = step;
+  const { target, attributes: patch } = step;
   const found = newest?.get(step.name);
   const isOurs = found !== undefined && step.replaces.includes(found.readCap);
   // An edit beats a removal.
   if (!target) return isOurs ? undefined : found;
-  if (patch) {
+  if (step.isPatch) {
     if (found?.readCap === target.link.readCap) return patched(found, target.attributes, patch);
     if (step.keep && newest && holdsCap(newest, target.link.readCap)) return found;
     if (!step.keep) {
@@ -80,9 +81,9 @@ export function merge(steps: readonly Step[], newest: DirectoryListing | undefin
     ) {
       delta.set(step.name, entry ?? null);
     }
-    if (!step.target || (step.patch && !step.keep)) continue;
+    if (!step.target || (step.isPatch && !step.keep)) continue;
     links++;
-    if (!step.patch && found?.readCap === step.target.link.readCap) alreadyLinked++;
+    if (!step.isPatch && found?.readCap === step.target.link.readCap) alreadyLinked++;
   }
   // Other steps may have been let through only because the conflicting ones went with them.
   if (conflicts.length > 0) delta.clear();

@@ -4,10 +4,10 @@ import type { Ledger } from '../journal/ledger.js';
 import type { Change } from '../tree/change.js';
 import type { Folder } from '../tree/folder.js';
 import type { Folders } from '../tree/folders.js';
-import type { Inode } from '../tree/inode.js';
 import type { Namespace } from '../tree/namespace.js';
 import { merge } from './merge.js';
 import type { Merge } from './merge.js';
+import type { Rescue } from './rescue.js';
 import { settle } from './settle.js';
 import { parkingStep, stepFor } from './step.js';
 import type { Step } from './step.js';
@@ -30,6 +30,7 @@ export class Publisher {
     private readonly folders: Folders,
     private readonly ledger: Ledger,
     private readonly namespace: Namespace,
+    private readonly rescue: Rescue,
   ) {}
 
   async publish({ folder, changes, parked }: Batch, signal: AbortSignal): Promise<void> {
@@ -41,23 +42,27 @@ export class Publisher {
       (least, change) => Math.min(least, change.firstTick),
       Infinity,
     );
-    const removed = steps.flatMap((step) => step.displaced).filter((inode) => inode.state === 'unlinked');
-    await this.#refresh(removed);
-    if (this.#reviveFilled(removed, firstTick)) return;
+    const displaced = steps.flatMap((step) => step.displaced);
+    const hasRescued = (await this.rescue.inspect(folder, displaced))(firstTick);
+    this.ledger.commit();
+    if (hasRescued) return;
 
     const startedAt = performance.now();
     const { listing, conflicts, fillsEmpty } = await this.#send(folder, steps, signal);
-    await this.folders.adopt(folder, listing, startedAt);
+    const cached = this.folders.adopt(folder, listing, startedAt);
+    // From here on the parent may link a new directory, and the journal must then have its cap.
     this.ledger.update(folder);
+    await cached;
     if (conflicts.length > 0) {
       for (const { change, target } of conflicts) {
         if (change.isPending && change.inode === target?.inode) this.namespace.yieldName(change);
       }
     } else {
-      await this.#refresh(removed);
+      // The other writer may have looked, and acted, while we published.
+      const rescue = await this.rescue.inspect(folder, displaced);
       for (const step of steps) settle(step, this.ledger);
       if (fillsEmpty) this.namespace.keepLinked(folder, firstTick);
-      this.#reviveFilled(removed, firstTick);
+      rescue(firstTick);
     }
     this.ledger.commit();
   }
@@ -87,18 +92,5 @@ export class Publisher {
       { known: folder.listing, signal },
     );
     return { listing, conflicts, fillsEmpty };
-  }
-
-  async #refresh(removed: readonly Inode[]): Promise<void> {
-    // A directory that cannot be read was empty when it was last seen, and must stay removable.
-    await Promise.allSettled(removed.flatMap(({ folder }) => (folder ? [this.folders.load(folder, 0)] : [])));
-  }
-
-  /** Brings back the removed directories into which another writer has put something. */
-  #reviveFilled(removed: readonly Inode[], firstTick: number): boolean {
-    const filled = removed.filter(({ state, folder }) => state === 'unlinked' && folder && !folder.isEmpty);
-    for (const inode of new Set(filled)) this.namespace.revive(inode, firstTick);
-    this.ledger.commit();
-    return filled.length > 0;
   }
 }

@@ -26,8 +26,9 @@ export interface Step {
   readonly displaced: readonly Inode[];
   /** Absent for a removal. */
   readonly target: Target | undefined;
-  /** Set when nothing but these attributes changed. */
-  readonly patch: readonly AttributeName[] | undefined;
+  /** The attributes that were set here. */
+  readonly attributes: readonly AttributeName[];
+  readonly isPatch: boolean;
   readonly placed: boolean;
   readonly keep: boolean;
 }
@@ -63,7 +64,8 @@ export function stepFor(change: Change, ledger: Ledger): Step {
     replaces: [...change.replaces],
     displaced: change.displaced,
     target,
-    patch: change.attributes && [...change.attributes],
+    attributes: [...change.attributes],
+    isPatch: change.isPatch,
     placed: change.placed,
     keep: change.keep,
   };
@@ -86,7 +88,8 @@ export function parkingStep(change: Change, inode: Inode, ledger: Ledger): Step 
     replaces,
     displaced: [],
     target,
-    patch: undefined,
+    attributes: [],
+    isPatch: false,
     placed: false,
     keep: false,
   };

@@ -85,7 +85,7 @@ export class Uploader {
     let content: StoredContent | undefined;
     try {
       const version = await grid.overwriteMutable(cap, source, { expect: inode.basedOn, signal });
-      inode.basedOn = version;
+      inode.basedOn = inode.seenVersion = version;
       content = files.note(cap, { size: source.size, version });
     } catch (error) {
       if (!(error instanceof CollisionError)) throw error;

@@ -29,6 +29,12 @@ async function twoMachines(t, prepare) {
 
 const withFile = (tree) => tree.write('notes.txt', 'old');
 
+async function withMutableFile(_, machine) {
+  const cap = await machine.grid.createMutable('SDMF', bufferSource(Buffer.from('old')));
+  await machine.grid.modifyDirectory(machine.root, () => new Map([['m', linkTo('m', cap, '{}')]]));
+  await machine.restart();
+}
+
 test('changes to different names all survive', async (t) => {
   const { one, two, outcome } = await twoMachines(t, withFile);
   await one.write('one', '1');
@@ -45,11 +51,7 @@ test('two edits of one file both survive', async (t) => {
 });
 
 test('two edits of one mutable file both survive', async (t) => {
-  const { one, two, outcome } = await twoMachines(t, async (_, machine) => {
-    const cap = await machine.grid.createMutable('SDMF', bufferSource(Buffer.from('old')));
-    await machine.grid.modifyDirectory(machine.root, () => new Map([['m', linkTo('m', cap, '{}')]]));
-    await machine.restart();
-  });
+  const { one, two, outcome } = await twoMachines(t, withMutableFile);
   await one.write('m', 'first');
   await two.append('m', ' and second');
   assert.deepEqual(await outcome(), { m: 'first', 'm.CONFLICT': 'old and second' });
@@ -112,4 +114,56 @@ test('a change with equal size and mtime is seen once the directory is no longer
     await writer.drive.sync();
     assert.equal(await two.text('file'), letter.repeat(100));
   }
+});
+
+test('an edit of a mutable file outlasts a save by rename', async (t) => {
+  const { one, two, outcome } = await twoMachines(t, withMutableFile);
+  await one.write('m', 'first');
+  await two.write('saved', 'second');
+  await two.rename('saved', 'm');
+  assert.deepEqual(await outcome(), { m: 'second', 'm.CONFLICT': 'first' });
+});
+
+test('a mutable file that nobody else edited can be removed', async (t) => {
+  const { two, second, outcome } = await twoMachines(t, withMutableFile);
+  await two.write('m', 'ours');
+  await second.drive.sync();
+  await two.unlink('m');
+  assert.deepEqual(await outcome(), {});
+});
+
+test('an edit does not undo a chmod', async (t) => {
+  const { one, two, second, outcome } = await twoMachines(t, withFile);
+  await one.chmod('notes.txt', 0o600);
+  await two.write('notes.txt', 'edited');
+  assert.deepEqual(await outcome(), { 'notes.txt': 'edited' });
+  assert.equal((await two.stat('notes.txt')).mode, 0o600);
+  await second.restart();
+  assert.equal((await two.stat('notes.txt')).mode, 0o600);
+});
+
+test('two directories that are moved into each other stay reachable', async (t) => {
+  const { one, two, first, second } = await twoMachines(t, async (tree) => {
+    for (const name of 'AB') {
+      await tree.mkdir(name);
+      await tree.write(`${name}/file`, name);
+    }
+  });
+  await one.rename('A', 'B/A');
+  await two.rename('B', 'A/B');
+  await first.drive.sync();
+  await second.drive.sync();
+  const third = coreTree(await first.another());
+  assert.deepEqual([await third.text('A/file'), await third.text('A/B/file')], ['A', 'B']);
+});
+
+test('a move into a directory that was unlinked whole brings the directory back', async (t) => {
+  const { two, first, outcome } = await twoMachines(t, async (tree) => {
+    for (const name of ['box', 'box/inner']) await tree.mkdir(name);
+    await tree.write('box/inner/old', 'old');
+    await tree.write('keep', 'precious');
+  });
+  await first.grid.modifyDirectory(first.root, () => new Map([['box', null]]));
+  await two.rename('keep', 'box/inner/keep');
+  assert.equal((await outcome())['box/inner/keep'], 'precious');
 });
