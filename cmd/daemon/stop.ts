@@ -8,7 +8,7 @@ import type { ProcessIdentity } from './process-identity.js';
 
 const EXIT_DEADLINE_SECONDS = 30;
 /** Some parents, such as the first process of a container, never collect a zombie. */
-const REAP_DEADLINE_MS = 1000;
+const REAP_DEADLINE_MS = 200;
 const POLL_MS = 10;
 
 async function leaves(state: string, identity: ProcessIdentity, withinMs: number): Promise<boolean> {
