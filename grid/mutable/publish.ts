@@ -13,7 +13,7 @@ import { Round } from './requests.js';
 import type { Request, Requests } from './requests.js';
 import { holdingsOf } from './survey.js';
 import type { FoundShare } from './survey.js';
-import { isSafeAtOnce, nextWave, surplusSlots } from './waves.js';
+import { isSafeAtOnce, lockServer, nextWave, surplusSlots } from './waves.js';
 import type { Slot } from './waves.js';
 
 const CHECKSTRING = { offset: 0, length: CHECKSTRING_LENGTH };
@@ -115,11 +115,16 @@ class Publisher {
       if (!last) (upcoming = this.draft.step(index + 1)).catch(() => undefined);
       let servers = this.#servers.filter((server) => wave.some((slot) => slot.server === server));
       if (!this.#locked) {
-        // Of two writers that saw the same shares, one loses at the first server, before it has changed any.
-        await this.#writeStep(servers.slice(0, 1), wave, steps, last);
-        if (!this.#servers.some((server) => server === servers[0])) return;
+        const lock = lockServer(this.#slots, wave) ?? servers[0];
+        await this.#writeStep(
+          servers.filter((server) => server === lock),
+          wave,
+          steps,
+          last,
+        );
+        if (!this.#servers.some((server) => server === lock)) return;
         this.#locked = true;
-        servers = servers.slice(1);
+        servers = servers.filter((server) => server !== lock);
       }
       await this.#writeStep(servers, wave, steps, last);
       if (!last && !this.#isHappy(this.#plan(this.#servers))) return;

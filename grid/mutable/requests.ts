@@ -88,10 +88,10 @@ export class Requests {
           this.#lagging.delete(server);
           resolve(value);
         },
-        (error: Error) => {
+        (error: unknown) => {
           done = true;
           if (error instanceof ServerError) resolve(error);
-          else reject(error);
+          else reject(error instanceof Error ? error : new Error(String(error)));
         },
       );
     }).finally(() => clearTimeout(timer));

@@ -37,6 +37,31 @@ export function isSafeAtOnce<Server>(slots: readonly Slot<Server>[], { needed, a
   return numbersOf([...old, ...done]).size >= 2 * needed - 1 || holdingsOf(slots).size === 1;
 }
 
+/**
+ * The server to write to first, on its own. It holds the old version, so every rival that is under way has
+ * yet to write there: either the rival does so first and this publish fails before it has changed a share,
+ * or the rival finds this one's share and does not report success.
+ */
+export function lockServer<Server>(
+  slots: readonly Slot<Server>[],
+  wave: readonly Slot<Server>[],
+): Server | undefined {
+  const holders = holdingsOf(holding(slots, 'old'));
+  return wave.find(({ server }) => holders.has(server))?.server;
+}
+
+/** A spare beside an old share, when no free slot can be the lock. */
+function lockSpares<Server>(slots: readonly Slot<Server>[], free: readonly Slot<Server>[]): Slot<Server>[] {
+  if (holding(slots, 'new').length > 0 || lockServer(slots, free) !== undefined) return [];
+  const load = holdingsOf(slots);
+  const old = holding(slots, 'old');
+  for (const { server } of old) {
+    const absent = [...old, ...free].find(({ number }) => !load.get(server)?.includes(number));
+    if (absent) return [{ server, number: absent.number, holds: 'other' }];
+  }
+  return [];
+}
+
 /** `slots` and `servers` come in permuted order. */
 export function nextWave<Server>(
   slots: readonly Slot<Server>[],
@@ -46,13 +71,12 @@ export function nextWave<Server>(
   const pending = slots.filter(({ holds }) => holds !== 'new');
   if (isSafeAtOnce(slots, rules)) return { slots: pending, spares: [] };
 
-  // The last servers keep the old version, which leaves the first free to be the lock.
   const kept = new Map<number, Slot<Server>>();
   for (const slot of holding(slots, 'old').reverse()) {
     if (kept.size < rules.needed && !kept.has(slot.number)) kept.set(slot.number, slot);
   }
   const free = slots.filter((slot) => kept.get(slot.number) !== slot);
-  const spares: Slot<Server>[] = [];
+  const spares = lockSpares(slots, free);
   for (const number of kept.keys()) {
     const written = [...free, ...spares];
     const numbers = numbersOf(written);

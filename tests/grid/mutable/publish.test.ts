@@ -28,6 +28,9 @@ function watchEveryStep(client, cap, versions) {
   return seen;
 }
 
+const add = (grid, cap, name) =>
+  grid.modifyDirectory(cap, () => new Map([[name, { name, readCap: '', writeCap: '', metadata: '{}' }]]));
+
 const PATIENT = { timing: { patience: 60_000, deadline: 120_000 } };
 const GRIDS = [{}, { servers: 4, total: 4 }, { servers: 2 }, { servers: 1 }, { servers: 3, total: 3 }];
 
@@ -133,24 +136,66 @@ test('a writer that stalls at any request, while another finishes, loses neither
   const client = await clientFor(t);
   const rival = await stranger(client, { timing: { patience: 20 } });
   const { cap } = await client.grid.createDirectory([]);
-  const add = (grid, name) =>
-    grid.modifyDirectory(cap, () => new Map([[name, { name, readCap: '', writeCap: '', metadata: '{}' }]]));
   let passed = [];
   let allowed;
   let overtaking;
   for (const server of client.servers) {
     server.hook('updateSlot', async (proceed) => {
       if (passed.length < allowed) return passed[passed.push(proceed()) - 1];
-      await (overtaking ??= Promise.all(passed).then(() => add(rival, `fast ${allowed}`)));
+      await (overtaking ??= Promise.all(passed).then(() => add(rival, cap, `fast ${allowed}`)));
       return proceed();
     });
   }
   for (allowed = 0; allowed < 5; allowed++) {
     [passed, overtaking] = [[], undefined];
-    await add(client.grid, `slow ${allowed}`);
+    await add(client.grid, cap, `slow ${allowed}`);
     assert.equal((await rival.readDirectory(cap)).count, 2 * (allowed + 1));
   }
 });
+
+for (const stallAfter of [1, 2]) {
+  test(`a change that stalls after ${stallAfter} of 5 servers and then succeeds is never hidden by a rival`, async (t) => {
+    const client = await clientFor(t, {}, PATIENT);
+    const { cap } = await client.grid.createDirectory([]);
+    let stall;
+    let resume;
+    const stalled = new Promise((resolve) => (stall = resolve));
+    const resumed = new Promise((resolve) => (resume = resolve));
+    let started = 0;
+    for (const server of client.servers) {
+      server.hook('updateSlot', async (proceed) => {
+        const turn = ++started;
+        if (turn > stallAfter) await resumed;
+        return proceed().finally(() => turn === stallAfter && stall());
+      });
+    }
+    const slow = add(client.grid, cap, 'slow');
+    await stalled;
+
+    // The rival takes the first writer for dead, which then finishes before the rival's first request.
+    const seen = [];
+    const servers = client.servers.map(({ disk }) => ({
+      identity: disk.identity,
+      status: () => disk.status(),
+      listShares: (...args) => disk.listShares(...args),
+      readShare: (...args) => disk.readShare(...args),
+      async updateSlot(...args) {
+        resume();
+        await slow;
+        const result = await disk.updateSlot(...args);
+        seen.push((await (await stranger(client)).readDirectory(cap)).get('slow') !== undefined);
+        return result;
+      },
+    }));
+    const rival = await gridClient(
+      { ...client.context, servers: () => servers },
+      { timing: { patience: 20 } },
+    );
+    await add(rival, cap, 'rival');
+    assert.deepEqual(new Set(seen), new Set([true]));
+    assert.deepEqual([...(await client.grid.readDirectory(cap)).names()], ['rival', 'slow']);
+  });
+}
 
 test('of two overwrites that expect one version, one wins and the other is told', async (t) => {
   const client = await clientFor(t);
