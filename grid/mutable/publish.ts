@@ -13,8 +13,8 @@ import { Round } from './requests.js';
 import type { Request, Requests } from './requests.js';
 import { holdingsOf } from './survey.js';
 import type { FoundShare } from './survey.js';
-import { isSafeAtOnce, lockServer, nextWave, surplusSlots } from './waves.js';
-import type { Slot } from './waves.js';
+import { isSafeAtOnce, lockServers, nextWave, surplusSlots } from './waves.js';
+import type { Slot, WaveRules } from './waves.js';
 
 const CHECKSTRING = { offset: 0, length: CHECKSTRING_LENGTH };
 /** A server that could be done without gets time to take a request at this rate. */
@@ -67,8 +67,23 @@ class Publisher {
     return Math.min(this.requests.context.encoding.happy, this.draft.version.total);
   }
 
+  #rules(): WaveRules {
+    const { needed } = this.draft.version;
+    const { shares = [], old } = this.target;
+    const contested = shares.some(
+      ({ state, head }) => state !== 'bad' && head && old && head.version.sequence > old.sequence,
+    );
+    // A rival can succeed without the servers that happiness does not need, so it takes one lock more.
+    const dispensable = Math.max(0, this.requests.context.servers().length - this.#required);
+    return {
+      needed,
+      atomic: this.draft.stepCount === 1,
+      locks: contested ? Math.min(needed, dispensable + 1) : 1,
+    };
+  }
+
   async run(): Promise<void> {
-    const rules = { needed: this.draft.version.needed, atomic: this.draft.stepCount === 1 };
+    const rules = this.#rules();
     for (;;) {
       this.#slots = this.#plan(this.#servers);
       if (!this.#isHappy(this.#slots) || (this.draft.partial && !isSafeAtOnce(this.#slots, rules))) {
@@ -77,7 +92,7 @@ class Publisher {
       const { slots, spares } = nextWave(this.#slots, this.#servers, rules);
       if (slots.length + spares.length === 0) break;
       this.#slots.push(...spares);
-      await this.#writeWave([...slots, ...spares]);
+      await this.#writeWave([...slots, ...spares], rules);
     }
     await this.#removeSurplus();
   }
@@ -107,7 +122,7 @@ class Publisher {
     );
   }
 
-  async #writeWave(wave: ServerSlot[]): Promise<void> {
+  async #writeWave(wave: ServerSlot[], rules: WaveRules): Promise<void> {
     let upcoming = this.draft.step(0);
     for (let index = 0; index < this.draft.stepCount; index++) {
       const steps = await upcoming;
@@ -115,16 +130,13 @@ class Publisher {
       if (!last) (upcoming = this.draft.step(index + 1)).catch(() => undefined);
       let servers = this.#servers.filter((server) => wave.some((slot) => slot.server === server));
       if (!this.#locked) {
-        const lock = lockServer(this.#slots, wave) ?? servers[0];
-        await this.#writeStep(
-          servers.filter((server) => server === lock),
-          wave,
-          steps,
-          last,
-        );
-        if (!this.#servers.some((server) => server === lock)) return;
+        const locks = lockServers(this.#slots, wave, rules);
+        for (const lock of locks.length > 0 ? locks : servers.slice(0, 1)) {
+          await this.#writeStep([lock], wave, steps, last);
+          if (!this.#servers.includes(lock)) return;
+          servers = servers.filter((server) => server !== lock);
+        }
         this.#locked = true;
-        servers = servers.filter((server) => server !== lock);
       }
       await this.#writeStep(servers, wave, steps, last);
       if (!last && !this.#isHappy(this.#plan(this.#servers))) return;

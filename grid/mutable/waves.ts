@@ -15,6 +15,8 @@ export interface WaveRules {
   readonly needed: number;
   /** Whether a slot goes from the old version to the new in one request. */
   readonly atomic: boolean;
+  /** How many servers to write to before the others. */
+  readonly locks: number;
 }
 
 export interface Wave<Server> {
@@ -38,28 +40,36 @@ export function isSafeAtOnce<Server>(slots: readonly Slot<Server>[], { needed, a
 }
 
 /**
- * The server to write to first, on its own. It holds the old version, so every rival that is under way has
- * yet to write there: either the rival does so first and this publish fails before it has changed a share,
- * or the rival finds this one's share and does not report success.
+ * The servers to write to first, one by one. They hold the old version, so a rival that is under way has yet
+ * to write there: either it does so first, and this publish fails before it can be recovered, or it finds
+ * a share of this one and does not report success.
  */
-export function lockServer<Server>(
+export function lockServers<Server>(
   slots: readonly Slot<Server>[],
   wave: readonly Slot<Server>[],
-): Server | undefined {
+  { locks }: WaveRules,
+): Server[] {
   const holders = holdingsOf(holding(slots, 'old'));
-  return wave.find(({ server }) => holders.has(server))?.server;
+  return [...holdingsOf(wave).keys()].filter((server) => holders.has(server)).slice(0, locks);
 }
 
-/** A spare beside an old share, when no free slot can be the lock. */
-function lockSpares<Server>(slots: readonly Slot<Server>[], free: readonly Slot<Server>[]): Slot<Server>[] {
-  if (holding(slots, 'new').length > 0 || lockServer(slots, free) !== undefined) return [];
+/** Spares beside old shares, when too few of the free slots can be locks. */
+function lockSpares<Server>(
+  slots: readonly Slot<Server>[],
+  free: readonly Slot<Server>[],
+  rules: WaveRules,
+): Slot<Server>[] {
+  if (holding(slots, 'new').length > 0) return [];
   const load = holdingsOf(slots);
   const old = holding(slots, 'old');
+  const spares: Slot<Server>[] = [];
   for (const { server } of old) {
+    const locks = lockServers(slots, [...free, ...spares], rules);
+    if (locks.length === rules.locks || locks.includes(server)) continue;
     const absent = [...old, ...free].find(({ number }) => !load.get(server)?.includes(number));
-    if (absent) return [{ server, number: absent.number, holds: 'other' }];
+    if (absent) spares.push({ server, number: absent.number, holds: 'other' });
   }
-  return [];
+  return spares;
 }
 
 /** `slots` and `servers` come in permuted order. */
@@ -76,7 +86,7 @@ export function nextWave<Server>(
     if (kept.size < rules.needed && !kept.has(slot.number)) kept.set(slot.number, slot);
   }
   const free = slots.filter((slot) => kept.get(slot.number) !== slot);
-  const spares = lockSpares(slots, free);
+  const spares = lockSpares(slots, free, rules);
   for (const number of kept.keys()) {
     const written = [...free, ...spares];
     const numbers = numbersOf(written);

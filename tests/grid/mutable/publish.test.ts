@@ -153,9 +153,13 @@ test('a writer that stalls at any request, while another finishes, loses neither
   }
 });
 
-for (const stallAfter of [1, 2]) {
-  test(`a change that stalls after ${stallAfter} of 5 servers and then succeeds is never hidden by a rival`, async (t) => {
-    const client = await clientFor(t, {}, PATIENT);
+for (const [stallAfter, missed] of [
+  [1, 0],
+  [2, 0],
+  [2, 1],
+]) {
+  test(`a change that stalls after ${stallAfter} of 5 servers and then succeeds without ${missed} is never hidden by a rival`, async (t) => {
+    const client = await clientFor(t, { happy: 5 - missed }, PATIENT);
     const { cap } = await client.grid.createDirectory([]);
     let stall;
     let resume;
@@ -166,6 +170,7 @@ for (const stallAfter of [1, 2]) {
       server.hook('updateSlot', async (proceed) => {
         const turn = ++started;
         if (turn > stallAfter) await resumed;
+        if (turn > stallAfter && turn <= stallAfter + missed) throw new ServerError('the line was cut');
         return proceed().finally(() => turn === stallAfter && stall());
       });
     }
