@@ -75,16 +75,14 @@ class Publisher {
     );
     // A rival can succeed without the servers that happiness does not need, so it takes one lock more.
     const dispensable = Math.max(0, this.requests.context.servers().length - this.#required);
-    return {
-      needed,
-      atomic: this.draft.stepCount === 1,
-      locks: contested ? Math.min(needed, dispensable + 1) : 1,
-    };
+    // From k such servers on, no number of locks is certain, so more than one is worth it only with a rival in sight.
+    const locks = dispensable < needed ? dispensable + 1 : contested ? needed : 1;
+    return { needed, atomic: this.draft.stepCount === 1, locks: this.#locked ? 0 : locks };
   }
 
   async run(): Promise<void> {
-    const rules = this.#rules();
     for (;;) {
+      const rules = this.#rules();
       this.#slots = this.#plan(this.#servers);
       if (!this.#isHappy(this.#slots) || (this.draft.partial && !isSafeAtOnce(this.#slots, rules))) {
         throw this.#unhappy();

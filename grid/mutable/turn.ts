@@ -72,9 +72,10 @@ export class Turn {
     return this.survey.versions.filter((version) => version.sequence > sequence && !this.isOwn(version));
   }
 
-  /** How many of the servers that normally hold shares did not answer. */
+  /** How many of the servers that may hold shares did not answer. A publish goes past those that are away. */
   #silent({ total }: Version): number {
-    return this.survey.servers.slice(0, total).filter((server) => !this.survey.answered.has(server)).length;
+    return this.survey.servers.slice(0, 2 * total).filter((server) => !this.survey.answered.has(server))
+      .length;
   }
 
   #isHappy(version: Version, moreServers = 0): boolean {

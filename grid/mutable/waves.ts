@@ -59,7 +59,6 @@ function lockSpares<Server>(
   free: readonly Slot<Server>[],
   rules: WaveRules,
 ): Slot<Server>[] {
-  if (holding(slots, 'new').length > 0) return [];
   const load = holdingsOf(slots);
   const old = holding(slots, 'old');
   const spares: Slot<Server>[] = [];
