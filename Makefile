@@ -5,7 +5,7 @@
 
 # PACKAGE, or PACKAGE:COMMAND when any provider of the command will do.
 BUILD_PACKAGES := gcc:cc libc6-dev pkg-config:pkg-config libfuse-dev fuse3:fusermount
-TEST_PACKAGES := git:git rsync:rsync python3 xz-utils:xz attr:getfattr mandoc:mandoc
+TEST_PACKAGES := git:git rsync:rsync python3 python3-venv python3-dev xz-utils:xz attr:getfattr mandoc:mandoc
 
 PACKAGES := $(BUILD_PACKAGES) $(if $(filter test,$(MAKECMDGOALS)),$(TEST_PACKAGES))
 SOURCES := $(shell find $(wildcard grid fs sftp admin cmd) ! -name '.*') tsconfig.json asconfig.json
@@ -29,7 +29,7 @@ mount: all
 	then printf 'tahoe: is already mounted at %s\n' "$$place"; \
 	else $(DRIVE) mount -- "$$place"; fi
 
-test: all
+test: all .venv/.installed
 	npm run lint
 	npm test
 
@@ -45,6 +45,11 @@ system:
 # No install script is needed, and fuse-native's fails where it has no prebuilt binary.
 node_modules/.installed: package.json package-lock.json | system
 	npm install --no-save --include=dev --ignore-scripts --no-audit --no-fund
+	@touch $@
+
+.venv/.installed: tests/requirements.txt | system
+	python3 -m venv .venv
+	.venv/bin/pip install --quiet --disable-pip-version-check --no-deps -r $<
 	@touch $@
 
 # tsc checks the types as it compiles.
