@@ -1,0 +1,76 @@
+import { isIPv6 } from 'node:net';
+import { FormatError } from '../errors.js';
+
+/** One item of `tub.port`. */
+export interface ListenEndpoint {
+  /** The address to bind: `0.0.0.0` or `::` for every interface. */
+  readonly host: string;
+  readonly port: number;
+}
+
+/** One item of `tub.location`. `AUTO` stands for every address of this machine. */
+export type Location = 'AUTO' | { readonly host: string; readonly port: number };
+
+const HOST_NAME = /^[A-Za-z0-9_][A-Za-z0-9_.-]{0,252}$/;
+const ANONYMITY_NETWORKS = new Map([
+  ['tor', 'Tor'],
+  ['onion', 'Tor'],
+  ['i2p', 'I2P'],
+]);
+
+function refuseAnonymityNetwork(text: string): void {
+  const network = ANONYMITY_NETWORKS.get(/^(?:listen:)?(\w+)(?::|$)/.exec(text)?.[1] ?? '');
+  if (network) throw new FormatError(`tahoe-drive does not support ${network}; use a tcp: address`);
+}
+
+function parsePort(text = ''): number {
+  const port = /^\d{1,5}$/.test(text) ? Number(text) : 0;
+  if (port < 1 || port > 65535) throw new FormatError('expected a port from 1 to 65535, as in tcp:3457');
+  return port;
+}
+
+/** Reads a Twisted server endpoint: `3457`, `tcp:3457`, `tcp:port=3457:interface=ADDRESS`, `tcp6:3457`. */
+export function parseListenEndpoint(text: string): ListenEndpoint {
+  const endpoint = text.trim().replace(/^(?=\d+$)/, 'tcp:');
+  refuseAnonymityNetwork(endpoint);
+  const [kind, ...parts] = endpoint.split(/(?<!\\):/).map((part) => part.replaceAll('\\:', ':').trim());
+  if (kind !== 'tcp' && kind !== 'tcp6') {
+    throw new FormatError('expected tcp:PORT or tcp6:PORT, with :interface=ADDRESS to bind one address');
+  }
+  const values = new Map<string, string>();
+  const positions = ['port', 'interface', 'backlog'];
+  for (const [index, part] of parts.entries()) {
+    const [, name = positions[index] ?? '', value = ''] = /^(?:(\w+)=)?(.*)$/s.exec(part) ?? [];
+    if (!positions.includes(name) || values.has(name)) {
+      throw new FormatError('expected tcp:PORT:interface=ADDRESS; write each colon of an address as \\:');
+    }
+    values.set(name, value);
+  }
+  const port = parsePort(values.get('port'));
+  const host = values.get('interface') ?? '';
+  if (host === '') return { host: kind === 'tcp' ? '0.0.0.0' : '::', port };
+  if (!HOST_NAME.test(host) && !isIPv6(host)) throw new FormatError('the interface is not an address');
+  return { host, port };
+}
+
+function parseLocation(text: string): Location {
+  if (text === 'AUTO') return text;
+  // With one colon, the first word is a host, whatever it is called.
+  if (!/^[\w.-]+:\d+$/.test(text)) refuseAnonymityNetwork(text);
+  const [, bracketed, name = '', port] = /^(?:tcp:)?(?:\[(.+)\]|([^:]+)):([^:]*)$/.exec(text) ?? [];
+  if (bracketed === undefined ? !HOST_NAME.test(name) || name === 'tcp' : !isIPv6(bracketed)) {
+    throw new FormatError('expected tcp:HOST:PORT or AUTO, with commas between several');
+  }
+  refuseAnonymityNetwork(/\.(onion|i2p)\.?$/i.exec(name)?.[1]?.toLowerCase() ?? '');
+  return { host: bracketed ?? name, port: parsePort(port) };
+}
+
+/** Reads `tcp:HOST:PORT`, the older `HOST:PORT`, or `AUTO`, with commas between several. */
+export function parseLocations(text: string): Location[] {
+  return text.split(',').map((item) => parseLocation(item.trim()));
+}
+
+/** The connection hint in a fURL. */
+export function formatLocation({ host, port }: Exclude<Location, 'AUTO'>): string {
+  return `tcp:${isIPv6(host) ? `[${host}]` : host}:${port}`;
+}
