@@ -6,6 +6,9 @@ import { addStatus } from './drive/status.js';
 import { addStop } from './drive/stop.js';
 import { addSync } from './drive/sync.js';
 import { addUnmount } from './drive/unmount.js';
+import { addCreateClient } from './node/create-client.js';
+import { addCreateIntroducer } from './node/create-introducer.js';
+import { addCreateNode } from './node/create-node.js';
 
 const program = createProgram('tahoe-drive')
   .description('A Tahoe-LAFS node that you can mount.')
@@ -13,5 +16,6 @@ const program = createProgram('tahoe-drive')
 
 // Every run loads these files, so each one imports what is slow to load only inside its action.
 for (const add of [addMount, addUnmount, addSync, addStatus, addRun, addStop]) add(program);
+for (const add of [addCreateClient, addCreateNode, addCreateIntroducer]) add(program);
 
 await runProgram(program);

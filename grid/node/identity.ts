@@ -30,24 +30,34 @@ function tubIdOf(pem: string): Buffer {
   }
 }
 
-/** Writes the keys of a new storage node, whose `private/` exists, in the files that Tahoe-LAFS uses. */
-export async function createIdentity(nodeDirectory: string, nickname: string): Promise<ServerIdentity> {
+/** A fURL with a new swissnum. Whichever program listens keeps the swissnum, and renews the hints. */
+export function newFurl(tubId: Buffer, hints: readonly string[] = []): string {
+  return `pb://${toBase32(tubId)}@${hints.join(',')}/${toBase32(randomBytes(20))}`;
+}
+
+/** Writes the certificate of a new node, whose `private/` exists, and gives its tub id. */
+export async function createCertificate(nodeDirectory: string): Promise<Buffer> {
   // The ASN.1 library is slow to load, and is needed once in a node's life.
   const { createNodePem } = await import('./certificate.js');
   const pem = await createNodePem();
   const tubId = tubIdOf(pem);
+  await replaceFile(join(nodeDirectory, CERTIFICATE_FILE), pem);
+  await replaceFile(join(nodeDirectory, 'my_nodeid'), `${toBase32(tubId)}\n`, { mode: 0o644 });
+  return tubId;
+}
+
+/** Writes the keys of a new storage node, whose `private/` exists, in the files that Tahoe-LAFS uses. */
+export async function createIdentity(nodeDirectory: string, nickname: string): Promise<ServerIdentity> {
+  const tubId = await createCertificate(nodeDirectory);
   const privateKey = `priv-v0-${toBase32(randomBytes(KEY_LENGTH))}`;
   const publicKey = publicKeyOf(privateKey);
   // The letters of the key, not its bytes: that is what Tahoe-LAFS takes.
   const permutationSeed = Buffer.from(publicKey);
   const files = {
-    [CERTIFICATE_FILE]: pem.trimEnd(),
     [KEY_FILE]: privateKey,
-    // No location yet. Whichever program first listens keeps the swissnum and adds one.
-    'private/storage.furl': `pb://${toBase32(tubId)}@/${toBase32(randomBytes(20))}`,
+    'private/storage.furl': newFurl(tubId),
     [SEED_FILE]: toBase32(permutationSeed),
     'node.pubkey': `pub-v0-${publicKey}`,
-    my_nodeid: toBase32(tubId),
   };
   for (const [name, text] of Object.entries(files)) {
     await replaceFile(join(nodeDirectory, name), `${text}\n`, {
