@@ -191,10 +191,18 @@ export class DiskServer implements StorageServer {
     }, signal);
   }
 
-  addLease(storageIndex: Buffer, secrets: LeaseSecrets, signal?: AbortSignal): Promise<void> {
+  async addLease(storageIndex: Buffer, secrets: LeaseSecrets, signal?: AbortSignal): Promise<void> {
+    await this.leaseShares(storageIndex, secrets, signal);
+  }
+
+  /** As `addLease`, and tells how many shares there are. */
+  leaseShares(storageIndex: Buffer, secrets: LeaseSecrets, signal?: AbortSignal): Promise<number> {
     return this.#serve(() => {
       const lease = this.#lease(secrets);
-      return this.#buckets.withBucket(bucketName(storageIndex), 'write', (bucket) => bucket.addLease(lease));
+      return this.#buckets.withBucket(bucketName(storageIndex), 'write', async (bucket) => {
+        await bucket.addLease(lease);
+        return bucket.shares.size;
+      });
     }, signal);
   }
 

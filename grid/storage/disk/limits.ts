@@ -9,6 +9,8 @@ export const MAX_ADVISORIES = 10_000;
 export const MAX_SHARE_NUMBER = 255;
 /** Bytes that one call may return. */
 const MAX_READ = 2 ** 30;
+/** Bytes that a test-and-set may return, from all shares together. */
+export const MAX_SLOT_READ = 2 ** 24;
 const MAX_VECTORS = 1024;
 const MAX_WRITES = 65_536;
 

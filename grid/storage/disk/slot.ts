@@ -7,7 +7,7 @@ import { createMutable, updateMutable } from './change.js';
 import type { Change } from './change.js';
 import { mutableHeader } from './container.js';
 import type { Lease } from './lease.js';
-import { checkReadSize } from './limits.js';
+import { MAX_SLOT_READ, checkNumber } from './limits.js';
 import type { ShareFile } from './share-file.js';
 
 export interface SlotHost {
@@ -51,7 +51,7 @@ async function readAll(bucket: Bucket, { reads }: SlotRequest): Promise<Map<numb
   let total = 0;
   for (const [number, file] of bucket.shares) {
     for (const range of reads) total += file.overlap(range);
-    checkReadSize(total);
+    checkNumber('the number of bytes read from a slot', total, 0, MAX_SLOT_READ);
     results.set(number, await Promise.all(reads.map((range) => file.read(range))));
   }
   return results;

@@ -24,16 +24,18 @@ export interface UploadHost {
 
 /** An immutable share being received. Bytes may be sent again, as long as they are the same. */
 export class Upload implements ShareWriter {
-  readonly #size: number;
+  readonly size: number;
   readonly #host: UploadHost;
   readonly #missing: MissingRanges;
   readonly #idleTimer: NodeJS.Timeout;
   #file: IncomingFile | undefined;
   #ended = false;
+  #isStored = false;
+  #onEnd: (() => void) | undefined;
   #queue: Promise<unknown> = Promise.resolve();
 
   constructor(size: number, host: UploadHost) {
-    this.#size = size;
+    this.size = size;
     this.#host = host;
     this.#missing = new MissingRanges(size);
     this.#idleTimer = setTimeout(() => void this.abort(), host.idleTimeoutMs).unref();
@@ -42,6 +44,17 @@ export class Upload implements ShareWriter {
   /** What is still required. */
   get missing(): Pick<MissingRanges, 'gaps' | 'bytes'> {
     return this.#missing;
+  }
+
+  /** Whether the share is complete and on stable storage. Nothing is `missing` a little before that. */
+  get isStored(): boolean {
+    return this.#isStored;
+  }
+
+  /** Sets the one listener, which is called however the upload ends. */
+  onEnd(listener: () => void): void {
+    if (this.#ended) listener();
+    else this.#onEnd = listener;
   }
 
   write(offset: number, data: Uint8Array, signal?: AbortSignal): Promise<void> {
@@ -62,7 +75,7 @@ export class Upload implements ShareWriter {
     if (this.#ended) throw new NoSuchShareError('the upload is complete, was given up, or was idle too long');
     this.#idleTimer.refresh();
     checkNumber('an offset', offset);
-    checkNumber('the end of a write', offset + data.length, 0, this.#size);
+    checkNumber('the end of a write', offset + data.length, 0, this.size);
     const range = { offset, length: data.length };
     await this.#checkAgrees(range, data);
     try {
@@ -93,22 +106,24 @@ export class Upload implements ShareWriter {
   async #store(offset: number, data: Uint8Array): Promise<void> {
     const file = (this.#file ??= await this.#host.createFile());
     const { leaseRecord } = this.#host;
-    if (data.length === this.#size && data.length <= JOIN_LIMIT) {
-      await writeAt(file.handle, 0, Buffer.concat([immutableHeader(this.#size), data, leaseRecord]));
+    if (data.length === this.size && data.length <= JOIN_LIMIT) {
+      await writeAt(file.handle, 0, Buffer.concat([immutableHeader(this.size), data, leaseRecord]));
     } else {
       await writeAt(file.handle, IMMUTABLE.data + offset, data);
       if (this.#missing.bytes > 0) return;
-      await writeAt(file.handle, 0, immutableHeader(this.#size));
-      await writeAt(file.handle, IMMUTABLE.data + this.#size, leaseRecord);
+      await writeAt(file.handle, 0, immutableHeader(this.size));
+      await writeAt(file.handle, IMMUTABLE.data + this.size, leaseRecord);
     }
     await this.#host.finish(file);
     this.#file = undefined;
+    this.#isStored = true;
   }
 
   async #end(): Promise<void> {
     if (this.#ended) return;
     this.#ended = true;
     clearTimeout(this.#idleTimer);
+    this.#onEnd?.();
     if (this.#file) await discard(this.#file);
     this.#host.release();
   }

@@ -1,0 +1,55 @@
+import { isIP } from 'node:net';
+import { connect, createSecureContext } from 'node:tls';
+import type { SecureContext, TLSSocket } from 'node:tls';
+import { ServerError } from '../../../errors.js';
+import { onAbort } from '../../../tasks/abort.js';
+import { spkiHashOf } from '../nurl.js';
+import type { Nurl } from '../nurl.js';
+
+let secureContext: SecureContext | undefined;
+
+/** Resolves only once the peer has proved that it holds the NURL's key. Nothing is sent before that. */
+export function connectPinned(nurl: Nurl, deadline: number, signal: AbortSignal): Promise<TLSSocket> {
+  const { host, port } = nurl;
+  secureContext ??= createSecureContext({ ca: [], minVersion: 'TLSv1.2' });
+  return new Promise((resolve, reject) => {
+    // The pin takes the place of authorities, names and dates.
+    const socket = connect({
+      host,
+      port,
+      secureContext,
+      rejectUnauthorized: false,
+      ...(isIP(host) ? {} : { servername: host }),
+    });
+    const timer = setTimeout(
+      () => socket.destroy(new ServerError(`no connection in ${deadline / 1000} s`)),
+      deadline,
+    );
+    const stopListening = onAbort(signal, (reason) => socket.destroy(reason));
+    const settle = (): void => {
+      clearTimeout(timer);
+      stopListening();
+    };
+    socket.on('error', (error: Error) => {
+      settle();
+      reject(error);
+    });
+    socket.once('secureConnect', () => {
+      if (!isPinned(socket, nurl)) {
+        socket.destroy(new ServerError('its key is not the one in the NURL; check the NURL and the address'));
+        return;
+      }
+      settle();
+      resolve(socket.setNoDelay());
+    });
+  });
+}
+
+function isPinned(socket: TLSSocket, { spkiHash }: Nurl): boolean {
+  try {
+    const certificate = socket.getPeerX509Certificate();
+    return certificate !== undefined && spkiHashOf(certificate) === spkiHash;
+  } catch {
+    return false;
+  }
+}
