@@ -88,7 +88,8 @@ export class ShareAssembler {
   /** What was added since the last call, in as few pieces as can be. */
   take(shares: readonly number[]): Map<number, Piece[]> {
     const [common, own] = [this.#common, this.#own];
-    [this.#common, this.#own] = [[], new Map()];
+    this.#common = [];
+    this.#own = new Map();
     return new Map(shares.map((share) => [share, joinPieces([...common, ...(own.get(share) ?? [])])]));
   }
 
