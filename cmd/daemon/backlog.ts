@@ -15,7 +15,8 @@ export interface WaitOptions {
   readonly onProgress?: (backlog: Backlog) => void;
 }
 
-export function backlogOf(drive: Drive): Backlog {
+export function backlogOf(drive: Drive | undefined): Backlog {
+  if (!drive) return { pendingFiles: 0, pendingBytes: 0, pendingChanges: 0, failureCount: 0, failures: [] };
   const { failures, ...pending } = drive.status();
   const clean = (text: string): string => withoutCaps(text).slice(0, MAX_TEXT_LENGTH);
   return {
@@ -41,7 +42,7 @@ function stallDetector(): (backlog: Backlog, elapsedMs: number) => boolean {
 }
 
 /** Waits until every change made so far is on the grid, or until there is a reason to give up. */
-export async function waitForGrid(drive: Drive, options: WaitOptions): Promise<WaitResult> {
+export async function waitForGrid(drive: Drive | undefined, options: WaitOptions): Promise<WaitResult> {
   const { timeoutSeconds = Infinity, signal, onProgress } = options;
   const giveUp = new AbortController();
   const ended = signal ? AbortSignal.any([signal, giveUp.signal]) : giveUp.signal;
@@ -58,7 +59,7 @@ export async function waitForGrid(drive: Drive, options: WaitOptions): Promise<W
   }, SAMPLE_MS);
 
   try {
-    await drive.sync(ended);
+    await drive?.sync(ended);
     outcome = 'synced';
   } catch (error) {
     if (!ended.aborted) throw error;

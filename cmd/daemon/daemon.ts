@@ -26,6 +26,8 @@ export interface DaemonHooks {
   readonly onReady?: () => void;
   /** Given each line of the log. */
   readonly onLog?: (line: string) => void;
+  /** Stops the daemon as a signal does. */
+  readonly stopWhen?: Promise<void> | undefined;
 }
 
 /**
@@ -52,6 +54,7 @@ class Daemon implements DaemonState {
   readonly services: Promise<Services>;
   readonly closing = this.#closing.signal;
   stopping = false;
+  besideProcess: number | undefined;
 
   constructor(
     nodeDirectory: string,
@@ -88,9 +91,15 @@ class Daemon implements DaemonState {
       isStopping: () => this.stopping,
       onBug: this.log.bug,
     });
-    const other = await claimProcessFile(this.#nodeDirectory);
-    if (other !== undefined) this.log.write(`process ${other} also runs here; leaving running.process to it`);
-    const services = await openServices(this.#nodeDirectory, this.log.write);
+    this.besideProcess = await claimProcessFile(this.#nodeDirectory);
+    const clientOnly = this.besideProcess !== undefined;
+    if (clientOnly)
+      this.log.write(`process ${this.besideProcess} also runs here, so this one is a client only`);
+    const services = await openServices(this.#nodeDirectory, {
+      warn: this.log.write,
+      runningProcess,
+      clientOnly,
+    });
     this.log.write(`running as process ${process.pid} in ${this.#nodeDirectory}`);
     return services;
   }
@@ -103,8 +112,9 @@ class Daemon implements DaemonState {
 
     let lastWait: WaitResult;
     try {
-      await services.mounts.close();
-      lastWait = await waitForGrid(services.drive, { timeoutSeconds: STOP_GRACE_SECONDS });
+      const { drive, mounts } = (await services.driveInUse()) ?? {};
+      await mounts?.close();
+      lastWait = await waitForGrid(drive, { timeoutSeconds: STOP_GRACE_SECONDS });
     } finally {
       this.#closing.abort();
       await services.close();
@@ -119,7 +129,10 @@ class Daemon implements DaemonState {
  * Makes this process the daemon of a node directory, until it is stopped. The caller must then exit: only
  * that gives up the lock, so that a next daemon never overlaps with any thread of this one.
  */
-export async function runDaemon(nodeDirectory: string, { onReady, onLog }: DaemonHooks): Promise<void> {
+export async function runDaemon(
+  nodeDirectory: string,
+  { onReady, onLog, stopWhen }: DaemonHooks,
+): Promise<void> {
   process.umask(0o077);
   process.chdir('/');
   await requireNode(nodeDirectory);
@@ -140,6 +153,7 @@ export async function runDaemon(nodeDirectory: string, { onReady, onLog }: Daemo
   // Both promises fail only when `ended` does.
   const ignore = (): void => undefined;
   onStopSignal(() => void daemon.stop().catch(ignore));
+  stopWhen?.then(() => daemon.stop()).catch(ignore);
   daemon.services.then(onReady, ignore);
   try {
     await daemon.ended();

@@ -1,15 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf } from '../../grid/errors.js';
-import type { StorageServer } from '../../grid/storage/server.js';
-import { withoutCaps } from '../text/safe-line.js';
 import { backlogOf, waitForGrid } from './backlog.js';
-import type { Backlog, Params, ServerSummary, WaitResult } from './control/methods.js';
+import type { Backlog, Params, WaitResult } from './control/methods.js';
 import type { Handlers } from './control/server.js';
+import type { DriveServices } from './drive-services.js';
+import { summarizeGrid } from './grid-summary.js';
 import type { Log } from './log.js';
 import { ownIdentity } from './process-identity.js';
 import type { Services } from './services.js';
 
-const SERVER_DEADLINE_MS = 2000;
 const IDLE_POLLS = 20;
 const POLL_MS = 100;
 
@@ -18,6 +16,8 @@ export interface DaemonState {
   readonly log: Log;
   /** Pending while the daemon starts. */
   readonly services: Promise<Services>;
+  /** The process that ran the node when this daemon started, which made it a client only. */
+  readonly besideProcess: number | undefined;
   readonly activeRequests: number;
   readonly stopping: boolean;
   /** Aborts just before the services close. */
@@ -26,23 +26,17 @@ export interface DaemonState {
   stop(): Promise<WaitResult>;
 }
 
-async function summarize(server: StorageServer): Promise<ServerSummary> {
-  let availableBytes: number | undefined;
-  let spaceProblem: string | undefined;
-  try {
-    availableBytes = (await server.space(AbortSignal.timeout(SERVER_DEADLINE_MS))).available;
-  } catch (error) {
-    spaceProblem = messageOf(error);
-  }
-  const { id, nickname } = server.identity;
-  const { connected, problem = spaceProblem } = server.status();
-  return { id, nickname, connected, problem: problem && withoutCaps(problem), availableBytes };
+async function driveInUse(daemon: DaemonState): Promise<DriveServices | undefined> {
+  return (await daemon.services).driveInUse();
+}
+
+async function mountTable(daemon: DaemonState): Promise<DriveServices['mounts']> {
+  return (await (await daemon.services).useDrive()).mounts;
 }
 
 /** Gives other requests, such as the unmount that made the daemon idle, a moment to finish. */
 async function becomesIdle(daemon: DaemonState): Promise<boolean> {
-  const { mounts } = await daemon.services;
-  for (let poll = 0; poll < IDLE_POLLS && mounts.list().length === 0; poll++) {
+  for (let poll = 0; poll < IDLE_POLLS && !(await driveInUse(daemon))?.mounts.list().length; poll++) {
     if (daemon.activeRequests <= 1) return true;
     await sleep(POLL_MS);
   }
@@ -54,7 +48,7 @@ export function createHandlers(daemon: DaemonState): Handlers {
     { timeoutSeconds }: Params<'sync'>,
     call: { readonly signal: AbortSignal; readonly progress: (backlog: Backlog) => void },
   ): Promise<WaitResult> => {
-    const { drive } = await daemon.services;
+    const drive = (await driveInUse(daemon))?.drive;
     const signal = AbortSignal.any([call.signal, daemon.closing]);
     return waitForGrid(drive, { timeoutSeconds, signal, onProgress: call.progress });
   };
@@ -63,12 +57,12 @@ export function createHandlers(daemon: DaemonState): Handlers {
     sync,
 
     async mount(request, { signal }) {
-      const { mounts } = await daemon.services;
+      const mounts = await mountTable(daemon);
       return mounts.mount(request, signal);
     },
 
     async holdMount({ mountpoint }, { signal, progress }) {
-      const { mounts } = await daemon.services;
+      const mounts = await mountTable(daemon);
       daemon.log.on('line', progress);
       try {
         await mounts.hold(mountpoint, signal);
@@ -79,26 +73,33 @@ export function createHandlers(daemon: DaemonState): Handlers {
     },
 
     async releaseMount({ mountpoint }) {
-      const { mounts } = await daemon.services;
+      const mounts = await mountTable(daemon);
       await mounts.hold(mountpoint, AbortSignal.abort());
       return null;
     },
 
     async unmount(params, call) {
-      const { mounts } = await daemon.services;
+      const mounts = await mountTable(daemon);
       await mounts.unmount(params.mountpoint);
       return sync(params, call);
     },
 
     async status() {
-      const { context, drive, mounts } = await daemon.services;
-      const servers = await Promise.all(context.servers().map(summarize));
-      return { pid: process.pid, mounts: mounts.list(), servers, backlog: backlogOf(drive) };
+      const grid = await summarizeGrid((await daemon.services).node);
+      const { drive, mounts } = (await driveInUse(daemon)) ?? {};
+      const { besideProcess } = daemon;
+      return {
+        ...grid,
+        pid: process.pid,
+        besideProcess,
+        mounts: mounts?.list() ?? [],
+        backlog: backlogOf(drive),
+      };
     },
 
     async stop({ onlyIfIdle }, { progress }) {
       if (onlyIfIdle && !(await becomesIdle(daemon))) return null;
-      const { drive } = await daemon.services;
+      const drive = (await driveInUse(daemon))?.drive;
       const reporter = setInterval(() => {
         if (!daemon.closing.aborted) progress(backlogOf(drive));
       }, 5 * POLL_MS);

@@ -1,54 +1,45 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Drive } from '../../fs/core/drive-api.js';
-import { openDrive } from '../../fs/core/drive.js';
-import type { GridContext } from '../../grid/client/context.js';
-import { openGrid } from '../../grid/client/grid-client.js';
-import { openNode } from '../../grid/node/open.js';
-import { MountTable } from './mount-table.js';
-import { runningProcess } from './process-file.js';
+import { startNode } from '../../grid/node/open.js';
+import type { NodeHost, RunningNode } from '../../grid/node/running-node.js';
+import { openParts } from '../../grid/tasks/parts.js';
+import type { DriveServices } from './drive-services.js';
 
 /** The parts of a running node. */
 export interface Services {
-  readonly context: GridContext;
-  readonly drive: Drive;
-  readonly mounts: MountTable;
-  /** Closes the parts in the reverse of the order they were opened in, even when one fails. */
+  readonly node: RunningNode;
+  /** Opens the drive, if it is not open yet. */
+  useDrive(): Promise<DriveServices>;
+  /** Undefined while nothing has needed the drive, and so nothing is mounted or pending. */
+  driveInUse(): Promise<DriveServices | undefined>;
   close(): Promise<void>;
 }
 
-export async function openServices(
-  nodeDirectory: string,
-  warn: (message: string) => void,
-): Promise<Services> {
-  const opened: { close(): Promise<void> | void }[] = [];
-  const keep = <Part extends (typeof opened)[number]>(part: Part): Part => {
-    opened.push(part);
-    return part;
-  };
-  async function close(): Promise<void> {
-    try {
-      await opened.pop()?.close();
-    } finally {
-      if (opened.length > 0) await close();
-    }
-  }
+export function openServices(nodeDirectory: string, host: NodeHost): Promise<Services> {
+  return openParts(async (keep) => {
+    const node = keep(await startNode(nodeDirectory, host));
+    const spoolDirectory = join(nodeDirectory, 'private', 'spool');
+    let opening: Promise<DriveServices> | undefined;
 
-  try {
-    const stateDirectory = join(nodeDirectory, 'private');
-    const { context } = keep(await openNode(nodeDirectory, { warn, runningProcess }));
-    const grid = keep(await openGrid(context, { stateDirectory, warn }));
-    const drive = keep(
-      await openDrive({
-        grid,
-        spoolDirectory: join(stateDirectory, 'spool'),
-        cacheDirectory: join(nodeDirectory, 'cache'),
-        secret: context.leaseSecret,
-        warn,
-      }),
-    );
-    return { context, drive, mounts: new MountTable(drive, warn), close };
-  } catch (error) {
-    await close();
-    throw error;
-  }
+    async function open(): Promise<DriveServices> {
+      try {
+        const [context, { openDriveServices }] = await Promise.all([
+          node.connect(),
+          import('./drive-services.js'),
+        ]);
+        return await openDriveServices(context, { nodeDirectory, spoolDirectory }, host.warn);
+      } catch (error) {
+        opening = undefined;
+        throw error;
+      }
+    }
+    const useDrive = (): Promise<DriveServices> => (opening ??= open());
+    // Whoever asked for the drive is told why it did not open.
+    const driveInUse = async (): Promise<DriveServices | undefined> => opening?.catch(() => undefined);
+
+    keep({ close: async () => (await driveInUse())?.close() });
+    // A spool may hold writes that are not on the grid yet.
+    if (node.role === 'client' || (node.role === 'storage' && existsSync(spoolDirectory))) await useDrive();
+    return { node, useDrive, driveInUse };
+  });
 }

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { fstatSync } from 'node:fs';
 import type { Command } from 'commander';
 import { TahoeError } from '../../grid/errors.js';
 import { UsageError } from '../cli/exit.js';
@@ -29,7 +30,24 @@ function dieWithParent(): void {
   if (!process.connected) die();
 }
 
-async function run(argument: string | undefined, _options: object, command: Command): Promise<void> {
+/** A pipe closes when the program that started us has gone. A terminal, a file or /dev/null tells nothing. */
+function inputClosed(): Promise<void> | undefined {
+  const input = fstatSync(0);
+  if (!input.isFIFO() && !input.isSocket()) return undefined;
+  return new Promise((resolve) => {
+    process.stdin.on('error', () => undefined).resume();
+    process.stdin.once('close', () => {
+      printNotice('standard input has closed, so the daemon stops; --allow-stdin-close keeps it running');
+      resolve();
+    });
+  });
+}
+
+async function run(
+  argument: string | undefined,
+  { allowStdinClose }: { allowStdinClose?: true },
+  command: Command,
+): Promise<void> {
   const nodeDirectory =
     argument === undefined ? nodeDirectoryOf(command) : localPath(argument, 'node directory');
   if ('nodeDirectory' in command.optsWithGlobals() && nodeDirectory !== nodeDirectoryOf(command)) {
@@ -39,17 +57,21 @@ async function run(argument: string | undefined, _options: object, command: Comm
   if (process.env[RELAUNCHED] && process.send) dieWithParent();
   const { runDaemon } = await import('../daemon/daemon.js');
   exitWhenDone();
-  await runDaemon(nodeDirectory, { onLog: printNotice });
+  await runDaemon(nodeDirectory, {
+    onLog: printNotice,
+    stopWhen: allowStdinClose ? undefined : inputClosed(),
+  });
 }
 
 export function addRun(program: Command): void {
   program
     .command('run')
-    .summary('run the daemon in the foreground')
+    .summary('run a node or an introducer in the foreground')
     .description(
       'Run the daemon in the foreground, with its log on standard error. SIGINT and SIGTERM act as "stop".',
     )
     .argument('[NODEDIR]', 'the node directory, in place of -d')
+    .option('--allow-stdin-close', 'go on running when a pipe on standard input closes')
     .addHelpText('after', examples('tahoe-drive run /srv/node'))
     .action(run);
 }

@@ -10,10 +10,14 @@ const MAX_PRINTED_FAILURES = 10;
 type Status = Result<'status'>;
 
 /** Scripts read this: add keys, but never rename or remove one. */
-function toJson({ pid, mounts, servers, backlog }: Status, nodeDirectory: string): object {
+function toJson(status: Status, nodeDirectory: string): object {
+  const { pid, role, locations, besideProcess, mounts, servers, introducers, backlog } = status;
   return {
     node_directory: nodeDirectory,
     pid,
+    role,
+    locations,
+    beside_process: besideProcess ?? null,
     mounts: mounts.map(({ mountpoint, source, readOnly, allowOther }) => ({
       mountpoint,
       source,
@@ -26,6 +30,11 @@ function toJson({ pid, mounts, servers, backlog }: Status, nodeDirectory: string
       connected,
       problem: problem ?? null,
       available_bytes: availableBytes ?? null,
+    })),
+    introducers: introducers.map(({ name, connected, problem }) => ({
+      name,
+      connected,
+      problem: problem ?? null,
     })),
     pending_files: backlog.pendingFiles,
     pending_bytes: backlog.pendingBytes,
@@ -45,19 +54,38 @@ function serverLine({ id, nickname, connected, problem, availableBytes }: Server
   return `  ${nickname || id}  ${[connected ? 'connected' : 'away', room, problem].filter(Boolean).join(', ')}`;
 }
 
-function toLines(
-  { pid, mounts, servers, backlog }: Status,
+function introducerLine({ name, connected, problem }: Status['introducers'][number]): string {
+  return `  ${name}  ${[connected ? 'connected' : 'away', problem].filter(Boolean).join(', ')}`;
+}
+
+function countConnected(peers: readonly { connected: boolean }[]): string {
+  return `${peers.filter(({ connected }) => connected).length} of ${peers.length} connected`;
+}
+
+function nodeLines(
+  { pid, role, locations, besideProcess }: Status,
   nodeDirectory: string,
   started: boolean,
 ): string[] {
+  const beside = besideProcess === undefined ? '' : `, a client only beside process ${besideProcess}`;
+  const service = role === 'introducer' ? 'introductions' : 'storage';
+  return [
+    `Node:     ${nodeDirectory}`,
+    `Daemon:   process ${pid}${started ? ', started just now' : ''}${beside}`,
+    ...(locations.length > 0 ? [`Serving:  ${service} at ${locations.join(', ')}`] : []),
+  ];
+}
+
+function clientLines({ role, mounts, servers, introducers, backlog }: Status): string[] {
+  if (role === 'introducer') return [];
   const failures = backlog.failures.slice(0, MAX_PRINTED_FAILURES);
   const unlisted = backlog.failureCount - failures.length;
   return [
-    `Node:     ${nodeDirectory}`,
-    `Daemon:   process ${pid}${started ? ', started just now' : ''}`,
     `Mounts:   ${mounts.length || 'none'}`,
     ...mounts.map(mountLine),
-    `Servers:  ${servers.filter((server) => server.connected).length} of ${servers.length} connected`,
+    ...(introducers.length > 0 ? [`Introducers: ${countConnected(introducers)}`] : []),
+    ...introducers.map(introducerLine),
+    `Servers:  ${countConnected(servers)}`,
     ...servers.map(serverLine),
     `Pending:  ${backlog.pendingChanges + backlog.pendingFiles > 0 ? describePending(backlog) : 'nothing; all is on the grid'}`,
     `Failed:   ${backlog.failureCount > 0 ? `${backlog.failureCount}, to be tried again` : 'none'}`,
@@ -69,9 +97,9 @@ function toLines(
 export function addStatus(program: Command): void {
   program
     .command('status')
-    .summary('show mounts, servers, and pending and failed uploads')
+    .summary('show mounts, introducers, servers, and pending and failed uploads')
     .description(
-      'Show mounts, servers, and pending and failed uploads. Starts the daemon when it is not running.',
+      'Show mounts, introducers, servers, and pending and failed uploads. Starts the daemon when it is not running.',
     )
     .option('--json', 'print one JSON object')
     .addHelpText('after', examples('tahoe-drive status --json | jq .pending_bytes'))
@@ -80,6 +108,6 @@ export function addStatus(program: Command): void {
       let started = false;
       const status = await askDaemon(nodeDirectory, 'status', {}, { onStarted: () => (started = true) });
       if (json) printJson(toJson(status, nodeDirectory));
-      else print(...toLines(status, nodeDirectory, started));
+      else print(...nodeLines(status, nodeDirectory, started), ...clientLines(status));
     });
 }

@@ -1,4 +1,5 @@
 import { X509Certificate, createHash, createPrivateKey, createPublicKey, randomBytes } from 'node:crypto';
+import type { KeyObject } from 'node:crypto';
 import { join } from 'node:path';
 import { replaceFile } from '../disk/durable.js';
 import { fromBase32, toBase32 } from '../encoding/base32.js';
@@ -7,18 +8,23 @@ import type { ServerIdentity } from '../storage/server.js';
 import { readValueFile } from './text-file.js';
 
 export const CERTIFICATE_FILE = 'private/node.pem';
-const KEY_FILE = 'private/node.privkey';
-const SEED_FILE = 'permutation-seed';
+export const KEY_FILE = 'private/node.privkey';
+export const SEED_FILE = 'permutation-seed';
 
 const KEY_LENGTH = 32;
 const ED25519_PKCS8_PREFIX = Buffer.from('302e020100300506032b657004220420', 'hex');
 
-/** In base32, from the text of `node.privkey`. */
-function publicKeyOf(privateKey: string): string {
+/** From the text of `node.privkey`. */
+function signingKeyOf(privateKey: string): KeyObject {
   const seed = /^priv-v0-([a-z2-7]{52})$/.exec(privateKey)?.[1];
   if (seed === undefined) throw new FormatError('expected "priv-v0-" and 52 letters');
   const key = Buffer.concat([ED25519_PKCS8_PREFIX, fromBase32(seed)]);
-  const publicKey = createPublicKey(createPrivateKey({ key, type: 'pkcs8', format: 'der' }));
+  return createPrivateKey({ key, type: 'pkcs8', format: 'der' });
+}
+
+/** In base32. */
+function publicKeyOf(privateKey: string): string {
+  const publicKey = createPublicKey(signingKeyOf(privateKey));
   return toBase32(publicKey.export({ type: 'spki', format: 'der' }).subarray(-KEY_LENGTH));
 }
 
@@ -46,36 +52,39 @@ export async function createCertificate(nodeDirectory: string): Promise<Buffer> 
   return tubId;
 }
 
+/** Writes the key that signs a node's announcements, and gives its public half in base32. */
+export async function createSigningKey(nodeDirectory: string): Promise<string> {
+  const privateKey = `priv-v0-${toBase32(randomBytes(KEY_LENGTH))}`;
+  const publicKey = publicKeyOf(privateKey);
+  await replaceFile(join(nodeDirectory, KEY_FILE), `${privateKey}\n`);
+  await replaceFile(join(nodeDirectory, 'node.pubkey'), `pub-v0-${publicKey}\n`, { mode: 0o644 });
+  return publicKey;
+}
+
 /** Writes the keys of a new storage node, whose `private/` exists, in the files that Tahoe-LAFS uses. */
 export async function createIdentity(nodeDirectory: string, nickname: string): Promise<ServerIdentity> {
   const tubId = await createCertificate(nodeDirectory);
-  const privateKey = `priv-v0-${toBase32(randomBytes(KEY_LENGTH))}`;
-  const publicKey = publicKeyOf(privateKey);
+  const publicKey = await createSigningKey(nodeDirectory);
   // The letters of the key, not its bytes: that is what Tahoe-LAFS takes.
   const permutationSeed = Buffer.from(publicKey);
-  const files = {
-    [KEY_FILE]: privateKey,
-    'private/storage.furl': newFurl(tubId),
-    [SEED_FILE]: toBase32(permutationSeed),
-    'node.pubkey': `pub-v0-${publicKey}`,
-  };
-  for (const [name, text] of Object.entries(files)) {
-    await replaceFile(join(nodeDirectory, name), `${text}\n`, {
-      mode: name.startsWith('private/') ? 0o600 : 0o644,
-    });
-  }
+  await replaceFile(join(nodeDirectory, 'private/storage.furl'), `${newFurl(tubId)}\n`);
+  await replaceFile(join(nodeDirectory, SEED_FILE), `${toBase32(permutationSeed)}\n`, { mode: 0o644 });
   return { id: `v0-${publicKey}`, nickname, permutationSeed, tubId };
 }
 
+async function readRequired<Value>(path: string, parse: (text: string) => Value): Promise<Value> {
+  const value = await readValueFile(path, parse);
+  if (value === undefined) throw new TahoeError(`${path} is missing; restore it from a copy`);
+  return value;
+}
+
+export function readSigningKey(nodeDirectory: string): Promise<KeyObject> {
+  return readRequired(join(nodeDirectory, KEY_FILE), signingKeyOf);
+}
+
 export async function readIdentity(nodeDirectory: string, nickname: string): Promise<ServerIdentity> {
-  async function required<Value>(name: string, parse: (text: string) => Value): Promise<Value> {
-    const path = join(nodeDirectory, name);
-    const value = await readValueFile(path, parse);
-    if (value === undefined) throw new TahoeError(`${path} is missing; restore it from a copy`);
-    return value;
-  }
-  const tubId = await required(CERTIFICATE_FILE, tubIdOf);
-  const publicKey = await required(KEY_FILE, publicKeyOf);
+  const tubId = await readRequired(join(nodeDirectory, CERTIFICATE_FILE), tubIdOf);
+  const publicKey = await readRequired(join(nodeDirectory, KEY_FILE), publicKeyOf);
   const seed = await readValueFile(join(nodeDirectory, SEED_FILE), fromBase32);
   // Without the file, Tahoe-LAFS takes a server with shares for one from before seeds, ordered by tub id.
   return { id: `v0-${publicKey}`, nickname, permutationSeed: seed?.length ? seed : tubId, tubId };

@@ -3,11 +3,17 @@ import { basename } from 'node:path';
 import { ServerError, messageOf } from '../errors.js';
 import { DiskServer } from '../storage/disk/disk-server.js';
 import type { ServerIdentity, ServerStatus, StorageServer } from '../storage/server.js';
+import { serveEmbeddedStore } from './serving/embedded-store.js';
 import { checkNotRunning, readStoreFolder } from './store-folder.js';
 import type { RunningProcess, StoreFolder } from './store-folder.js';
 
 type State =
-  | { readonly name: 'serving'; readonly server: DiskServer; readonly folder: StoreFolder }
+  | {
+      readonly name: 'serving';
+      readonly server: DiskServer;
+      readonly folder: StoreFolder;
+      readonly close: () => Promise<void>;
+    }
   | { readonly name: 'away' | 'starting' | 'closed'; readonly problem: string };
 
 export interface StoreHost {
@@ -68,7 +74,7 @@ export class LocalStore implements StorageServer {
   async close(): Promise<void> {
     const state = this.#state;
     this.#state = { name: 'closed', problem: 'it was stopped' };
-    if (state.name === 'serving') await state.server.close();
+    if (state.name === 'serving') await state.close();
   }
 
   async #ask<Result>(request: (server: DiskServer) => Promise<Result>): Promise<Result> {
@@ -89,7 +95,7 @@ export class LocalStore implements StorageServer {
       } catch (error) {
         this.#leave(error);
         // A second server on the folder must not start while requests to the first still run.
-        await before.server.close();
+        await before.close();
       }
     }
     await this.#connect().catch((error: unknown) => this.#leave(error));
@@ -103,11 +109,16 @@ export class LocalStore implements StorageServer {
     await checkNotRunning(directory, runningProcess);
     if (this.#is('closed')) return;
     const server = await DiskServer.open({ ...settings, identity, checkPresent });
-    if (this.#is('closed')) return server.close();
+    const service = await serveEmbeddedStore(directory, folder.config, server, warn);
+    async function close(): Promise<void> {
+      await service?.close();
+      await server.close();
+    }
+    if (this.#is('closed')) return close();
     if (warning) warn(`store ${identity.nickname} is served without its keys: ${warning}`);
     else if (this.#is('away')) warn(`store ${identity.nickname} is back`);
     this.#identity = identity;
-    this.#state = { name: 'serving', server, folder };
+    this.#state = { name: 'serving', server, folder, close };
   }
 
   #is(name: State['name']): boolean {

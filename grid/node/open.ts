@@ -1,29 +1,39 @@
+import { readdir } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { GridContext } from '../client/context.js';
-import { readDriveConfig } from './drive-config.js';
-import { openEmbeddedGrid } from './embedded-grid.js';
-import type { StoreHost } from './local-store.js';
-import { readOrCreateSecret } from './secrets.js';
-import { encodingOf, readTahoeConfig } from './tahoe-config.js';
+import { openParts } from '../tasks/parts.js';
+import type { NodeHost, RunningNode } from './running-node.js';
+import { listenSettingsOf } from './settings/listening.js';
+import { ignoredSettings, refuseUnsupported } from './settings/unsupported.js';
+import { readTahoeConfig } from './tahoe-config.js';
 
 export interface OpenNode {
   readonly context: GridContext;
   close(): Promise<void>;
 }
 
-/** Reads a node's settings and secrets, and starts its servers. One process at a time may hold a node open. */
-export async function openNode(nodeDirectory: string, host: StoreHost): Promise<OpenNode> {
+/** Tahoe-LAFS tells the kind of a node by the name of its `.tac` file. */
+async function isIntroducer(nodeDirectory: string): Promise<boolean> {
+  return (await readdir(nodeDirectory)).some((name) => /introducer.*\.tac$/.test(name));
+}
+
+/** Starts what the node offers to others. One process at a time may do so, and one more as a client only. */
+export async function startNode(path: string, host: NodeHost): Promise<RunningNode> {
+  const nodeDirectory = resolve(path);
   const config = await readTahoeConfig(nodeDirectory);
-  const { stores } = await readDriveConfig(nodeDirectory);
-  const settings = {
-    encoding: encodingOf(config),
-    preferredServers: new Set(config.list('client', 'peers.preferred')),
-    convergenceSecret: await readOrCreateSecret(nodeDirectory, 'convergence'),
-    leaseSecret: await readOrCreateSecret(nodeDirectory, 'secret'),
-  };
-  const embedded = await openEmbeddedGrid(resolve(nodeDirectory), stores, host);
-  if (embedded.servers().length === 0) {
-    host.warn(`${nodeDirectory} has no stores under grid/, and this release reaches no other servers`);
+  refuseUnsupported(config);
+  // Even a node that will not listen: a Tor or I2P address says that its owner wants to be hidden.
+  listenSettingsOf(config);
+  for (const note of ignoredSettings(config)) host.warn(note);
+  if (await isIntroducer(nodeDirectory)) {
+    const { startIntroducerNode } = await import('./serving/introducer-node.js');
+    return startIntroducerNode(nodeDirectory, config, host);
   }
-  return { context: { ...settings, servers: () => embedded.servers() }, close: () => embedded.close() };
+  const { startClientNode } = await import('./client-node.js');
+  return startClientNode(nodeDirectory, config, host);
+}
+
+/** Starts a node, and connects it to its servers. */
+export function openNode(nodeDirectory: string, host: NodeHost): Promise<OpenNode> {
+  return openParts(async (keep) => ({ context: await keep(await startNode(nodeDirectory, host)).connect() }));
 }

@@ -10,6 +10,7 @@ import type { StorageSettings } from './tahoe-config.js';
 /** A storage node directory as it was found. */
 export interface StoreFolder {
   readonly identity: ServerIdentity;
+  readonly config: ConfigFile | undefined;
   readonly settings: StorageSettings;
   /** What is wrong with a store that can be served all the same. */
   readonly warning?: string;
@@ -65,5 +66,5 @@ export async function readStoreFolder(directory: string, expected?: ServerIdenti
   async function checkPresent(): Promise<void> {
     if ((await fileId(landmark)) !== landmarkId) throw away();
   }
-  return { identity, settings, warning, checkPresent };
+  return { identity, config, settings, warning, checkPresent };
 }

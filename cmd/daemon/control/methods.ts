@@ -1,4 +1,5 @@
 import type { DriveStatus } from '../../../fs/core/drive-api.js';
+import type { IntroducerStatus, RunningNode } from '../../../grid/node/running-node.js';
 import type { ProcessIdentity } from '../process-identity.js';
 
 /** A wait for the grid ends once uploads have failed for this long with nothing getting through. */
@@ -38,6 +39,11 @@ export interface ServerSummary {
   readonly availableBytes: number | undefined;
 }
 
+export interface GridSummary extends Pick<RunningNode, 'role' | 'locations'> {
+  readonly servers: readonly ServerSummary[];
+  readonly introducers: readonly IntroducerStatus[];
+}
+
 interface Timeout {
   readonly timeoutSeconds?: number | undefined;
 }
@@ -58,7 +64,12 @@ export interface Methods {
   status: {
     params: object;
     progress: never;
-    result: { pid: number; mounts: MountSummary[]; servers: ServerSummary[]; backlog: Backlog };
+    result: GridSummary & {
+      pid: number;
+      besideProcess: number | undefined;
+      mounts: MountSummary[];
+      backlog: Backlog;
+    };
   };
   /**
    * Answered whatever the caller's protocol version, so that an upgraded command can stop an older daemon:

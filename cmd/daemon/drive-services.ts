@@ -1,0 +1,29 @@
+import { join } from 'node:path';
+import type { Drive } from '../../fs/core/drive-api.js';
+import { openDrive } from '../../fs/core/drive.js';
+import type { GridContext } from '../../grid/client/context.js';
+import { openGrid } from '../../grid/client/grid-client.js';
+import { openParts } from '../../grid/tasks/parts.js';
+import { MountTable } from './mount-table.js';
+
+/** What a node needs to be mounted, and a storage node does without. */
+export interface DriveServices {
+  readonly drive: Drive;
+  readonly mounts: MountTable;
+  close(): Promise<void>;
+}
+
+export function openDriveServices(
+  context: GridContext,
+  { nodeDirectory, spoolDirectory }: { nodeDirectory: string; spoolDirectory: string },
+  warn: (message: string) => void,
+): Promise<DriveServices> {
+  return openParts(async (keep) => {
+    const grid = keep(await openGrid(context, { stateDirectory: join(nodeDirectory, 'private'), warn }));
+    const cacheDirectory = join(nodeDirectory, 'cache');
+    const drive = keep(
+      await openDrive({ grid, spoolDirectory, cacheDirectory, secret: context.leaseSecret, warn }),
+    );
+    return { drive, mounts: new MountTable(drive, warn) };
+  });
+}

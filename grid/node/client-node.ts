@@ -1,0 +1,105 @@
+import type { GridContext } from '../client/context.js';
+import type { Tub } from '../foolscap/tub.js';
+import { openParts } from '../tasks/parts.js';
+import type { Keep } from '../tasks/parts.js';
+import type { ConfigFile } from './config-file.js';
+import { readDriveConfig } from './drive-config.js';
+import { openEmbeddedGrid } from './embedded-grid.js';
+import { awaitFirstContact } from './pool/first-contact.js';
+import type { Introductions } from './pool/introductions.js';
+import { KnownServers } from './pool/known-servers.js';
+import { ServerPool } from './pool/server-pool.js';
+import type { Dial } from './pool/server-pool.js';
+import type { NodeHost, RunningNode } from './running-node.js';
+import { readOrCreateSecret } from './secrets.js';
+import { readOrCreateCertificate } from './serving/keys.js';
+import type { OwnStorage } from './serving/own-storage.js';
+import { readIntroducers } from './settings/introducers.js';
+import { readStaticServers } from './settings/static-servers.js';
+import { encodingOf, storageSettingsOf } from './tahoe-config.js';
+
+// What talks to the network is loaded only by a node that does.
+
+/** For a node that does not listen. */
+async function outgoingTub(nodeDirectory: string, { clientOnly, warn }: NodeHost): Promise<Tub> {
+  // An introducer keeps one connection for each certificate, and would drop that of the program beside us.
+  const pem = clientOnly
+    ? await (await import('./certificate.js')).createNodePem()
+    : await readOrCreateCertificate(nodeDirectory);
+  const { Tub } = await import('../foolscap/tub.js');
+  return new Tub({ pem, locations: [], warn });
+}
+
+async function loadDial(): Promise<Dial> {
+  const { HttpStorageServer } = await import('../storage/http/client.js');
+  return (description) => new HttpStorageServer(description);
+}
+
+async function start(
+  keep: Keep,
+  nodeDirectory: string,
+  config: ConfigFile,
+  host: NodeHost,
+): Promise<Omit<RunningNode, 'close'>> {
+  const nickname = config.text('node', 'nickname') ?? '';
+  const { stores } = await readDriveConfig(nodeDirectory);
+  const introducers = await readIntroducers(config);
+  const listed = await readStaticServers(nodeDirectory);
+  const settings = {
+    encoding: encodingOf(config),
+    preferredServers: new Set(config.list('client', 'peers.preferred')),
+    convergenceSecret: await readOrCreateSecret(nodeDirectory, 'convergence'),
+    leaseSecret: await readOrCreateSecret(nodeDirectory, 'secret'),
+  };
+
+  let own: OwnStorage | undefined;
+  if (storageSettingsOf(config).enabled) {
+    const { describeOwnStorage, startOwnStorage } = await import('./serving/own-storage.js');
+    if (host.clientOnly) listed.push(...(await describeOwnStorage(nodeDirectory, nickname)));
+    else own = keep(await startOwnStorage(nodeDirectory, config, nickname, host.warn));
+  }
+  const embedded = keep(await openEmbeddedGrid(nodeDirectory, stores, host));
+  const locals = [...(own ? [own.storage] : []), ...embedded.servers()];
+
+  const known = new KnownServers(listed);
+  let introductions: Introductions | undefined;
+  if (introducers.length > 0) {
+    const { startIntroductions } = await import('./pool/introductions.js');
+    const tub = own?.tub ?? keep(await outgoingTub(nodeDirectory, host));
+    introductions = keep(
+      await startIntroductions(introducers, { ...host, nodeDirectory, tub, nickname, known, own }),
+    );
+  }
+  const isNetworked = introducers.length + listed.length > 0;
+  if (!isNetworked && locals.length === 0) {
+    host.warn(`${nodeDirectory} knows no servers; add private/introducers.yaml or private/servers.yaml`);
+  }
+
+  let opening: Promise<ServerPool> | undefined;
+  let connecting: Promise<GridContext> | undefined;
+  keep({ close: async () => (await opening)?.close() });
+  async function connect(): Promise<GridContext> {
+    if (!isNetworked) return { ...settings, servers: () => locals };
+    opening = loadDial().then((dial) => new ServerPool(locals, known, dial));
+    const pool = await opening;
+    const context = { ...settings, servers: () => pool.servers() };
+    await awaitFirstContact(context, () => pool.isConnecting || (introductions?.isStarting() ?? false));
+    return context;
+  }
+
+  return {
+    role: own ? 'storage' : 'client',
+    locations: own?.locations ?? [],
+    introducers: () => introductions?.status() ?? [],
+    connect: () => (connecting ??= connect()),
+  };
+}
+
+/** Starts a node that is a client of the grid, and may serve storage too. */
+export function startClientNode(
+  nodeDirectory: string,
+  config: ConfigFile,
+  host: NodeHost,
+): Promise<RunningNode> {
+  return openParts((keep) => start(keep, nodeDirectory, config, host));
+}

@@ -1,0 +1,25 @@
+import type { GridContext } from '../client/context.js';
+import type { ServerStatus } from '../storage/server.js';
+import type { StoreHost } from './local-store.js';
+
+export interface NodeHost extends StoreHost {
+  /** Another program runs the node: its ports, storage, identity and files are left to it. */
+  readonly clientOnly?: boolean;
+}
+
+export interface IntroducerStatus extends ServerStatus {
+  readonly name: string;
+}
+
+export interface RunningNode {
+  readonly role: 'client' | 'storage' | 'introducer';
+  /** Where others reach this node. */
+  readonly locations: readonly string[];
+  introducers(): IntroducerStatus[];
+  /**
+   * Starts to connect to the servers of the grid, and gives them a moment to answer. A storage node that is
+   * never asked spends nothing on being a client.
+   */
+  connect(): Promise<GridContext>;
+  close(): Promise<void>;
+}
