@@ -63,11 +63,14 @@ for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.e
 /**
  * A node directory that does not exist yet, and the real command pointed at it. When the test `t` ends,
  * however it ends, the node's daemon and commands are killed and the mounts below `home` are removed.
- * `command` is given `home`, and returns the words that run the program.
+ * `directory` names a node that exists, in its place. `command` is given `home`, and returns the words that run the program.
  */
-export function testNode(t, { name = 'node', command = () => [process.execPath, BIN] } = {}) {
+export function testNode(
+  t,
+  { name = 'node', directory: existing, command = () => [process.execPath, BIN] } = {},
+) {
   const home = scratchDirectory();
-  const directory = join(home, name);
+  const directory = existing ?? join(home, name);
   const children = [];
   const processFile = join(directory, 'running.process');
 
