@@ -43,6 +43,8 @@ export class YamlValue {
     // Text that is pasted from a web page has no-break spaces.
     const document = parseDocument(text.replaceAll('\u00a0', ' '), {
       schema: 'failsafe',
+      // A `!!set` then reads as a plain mapping.
+      resolveKnownTags: false,
       lineCounter: lines,
       prettyErrors: false,
     });
