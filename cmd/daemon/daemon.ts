@@ -93,7 +93,7 @@ class Daemon implements DaemonState {
     });
     this.besideProcess = await claimProcessFile(this.#nodeDirectory);
     const clientOnly = this.besideProcess !== undefined;
-    if (clientOnly)
+    if (this.besideProcess !== undefined)
       this.log.write(`process ${this.besideProcess} also runs here, so this one is a client only`);
     const services = await openServices(this.#nodeDirectory, {
       warn: this.log.write,
