@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { parseListenEndpoint } from '../../grid/net/endpoint.js';
 import type { NodeSettings } from '../../grid/node/creation/settings.js';
+import { checkFurl } from '../../grid/node/settings/introducers.js';
 import { UsageError } from '../cli/exit.js';
 import { addCreateCommand, oneLine, parseFlag, refuseFlags } from './flags.js';
 
@@ -61,7 +62,7 @@ export function clientSettingsOf(flags: ClientFlags): Omit<NodeSettings, 'storag
   }
   return {
     nickname: oneLine('--nickname', flags.nickname ?? ''),
-    introducerFurl: introducerFurl || undefined,
+    introducerFurl: introducerFurl ? parseFlag('--introducer', introducerFurl, checkFurl) : undefined,
     webPort: webPortOf(flags.webport),
     shares: sharesOf(flags),
   };

@@ -12,7 +12,7 @@ export interface IntroducerSetting {
   readonly cachePath: string;
 }
 
-function checkFurl(text: string): string {
+export function checkFurl(text: string): string {
   const { hints } = parseFurl(text);
   if (hints.some(tcpAddressOf)) return text;
   throw new FormatError(
