@@ -9,6 +9,7 @@ import { addUnmount } from './drive/unmount.js';
 import { addCreateClient } from './node/create-client.js';
 import { addCreateIntroducer } from './node/create-introducer.js';
 import { addCreateNode } from './node/create-node.js';
+import { addServeStores } from './node/serve-stores.js';
 
 const program = createProgram('tahoe-drive')
   .description('A Tahoe-LAFS node that you can mount.')
@@ -16,6 +17,6 @@ const program = createProgram('tahoe-drive')
 
 // Every run loads these files, so each one imports what is slow to load only inside its action.
 for (const add of [addMount, addUnmount, addSync, addStatus, addRun, addStop]) add(program);
-for (const add of [addCreateClient, addCreateNode, addCreateIntroducer]) add(program);
+for (const add of [addCreateClient, addCreateNode, addCreateIntroducer, addServeStores]) add(program);
 
 await runProgram(program);

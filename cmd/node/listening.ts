@@ -2,6 +2,7 @@ import { isIPv6 } from 'node:net';
 import type { Command } from 'commander';
 import { formatLocation, parseListenEndpoint, parseLocations } from '../../grid/net/endpoint.js';
 import { unusedPort } from '../../grid/node/creation/ports.js';
+import { listeningAt } from '../../grid/node/creation/settings.js';
 import type { Listening } from '../../grid/node/creation/settings.js';
 import { UsageError } from '../cli/exit.js';
 import { oneLine, parseFlag, refuseFlags } from './flags.js';
@@ -43,13 +44,6 @@ export function parseHostname(text: string): string {
   }
   parseFlag('--hostname', formatLocation({ host, port: 1 }), parseLocations);
   return host;
-}
-
-/** On every interface, unless `address` names one. */
-export function listeningAt(host: string, port: number, address?: string): Listening {
-  const kind = isIPv6(address ?? host) ? 'tcp6' : 'tcp';
-  const only = address === undefined ? '' : `:interface=${address.replaceAll(':', '\\:')}`;
-  return { port: `${kind}:${port}${only}`, location: formatLocation({ host, port }) };
 }
 
 function wantsToListen(listen: string): boolean {

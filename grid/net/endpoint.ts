@@ -23,9 +23,9 @@ function refuseAnonymityNetwork(text: string): void {
   if (network) throw new FormatError(`tahoe-drive does not support ${network}; use a tcp: address`);
 }
 
-function parsePort(text = ''): number {
+export function parsePort(text = ''): number {
   const port = /^\d{1,5}$/.test(text) ? Number(text) : 0;
-  if (port < 1 || port > 65535) throw new FormatError('expected a port from 1 to 65535, as in tcp:3457');
+  if (port < 1 || port > 65535) throw new FormatError('expected a port from 1 to 65535, such as 3457');
   return port;
 }
 

@@ -14,6 +14,7 @@ const STANDS_ALONE = /^(?:[\w.-]+\s*(?:=|:\s)|\[[\w. -]+\]$)/;
 
 interface Setting {
   readonly line: number;
+  lastLine: number;
   value: string;
 }
 
@@ -29,6 +30,7 @@ function parseSections(text: string, path: string): Sections {
     const indent = line.search(/\S/);
     if (last && (content === '' || (indent > last.indent && !STANDS_ALONE.test(content)))) {
       last.setting.value += `\n${content}`;
+      if (content !== '') last.setting.lastLine = index + 1;
       continue;
     }
     if (content === '') continue;
@@ -42,7 +44,8 @@ function parseSections(text: string, path: string): Sections {
     const split = content.search(/[=:]/);
     if (split < 1) throw lineError(path, index + 1, 'expected "name = value", "[section]" or a "#" comment');
     if (!section) throw lineError(path, index + 1, 'a setting needs a "[section]" line above it');
-    last = { setting: { line: index + 1, value: content.slice(split + 1).trim() }, indent };
+    const value = content.slice(split + 1).trim();
+    last = { setting: { line: index + 1, lastLine: index + 1, value }, indent };
     section.set(content.slice(0, split).trim().toLowerCase(), last.setting);
   }
   return sections;
@@ -86,6 +89,12 @@ export class ConfigFile {
   /** The names set in the section itself, in lower case. */
   keys(section: string): string[] {
     return [...(this.#sections.get(section)?.keys() ?? [])];
+  }
+
+  /** The first and last line of a setting in the section itself. */
+  linesOf(section: string, key: string): [number, number] | undefined {
+    const setting = this.#sections.get(section)?.get(key.toLowerCase());
+    return setting && [setting.line, setting.lastLine];
   }
 
   text(section: string, key: string): string | undefined {

@@ -17,7 +17,12 @@ export interface EmbeddedGrid {
   close(): Promise<void>;
 }
 
-async function folderNames(directory: string, warn: (message: string) => void): Promise<string[]> {
+export const byStoreName = (a: string, b: string): number => a.localeCompare(b, 'en', { numeric: true });
+
+export async function storeFolderNames(
+  directory: string,
+  warn: (message: string) => void,
+): Promise<string[]> {
   try {
     const entries = await readdir(directory, { withFileTypes: true });
     return entries
@@ -36,7 +41,7 @@ export async function openEmbeddedGrid(
   host: StoreHost,
 ): Promise<EmbeddedGrid> {
   const directory = join(nodeDirectory, GRID_FOLDER);
-  const names = [...new Set([...expected.keys(), ...(await folderNames(directory, host.warn))])];
+  const names = [...new Set([...expected.keys(), ...(await storeFolderNames(directory, host.warn))])];
   const owners = new Map([...expected].map(([name, { id }]) => [id, name]));
   function claim({ id, nickname }: ServerIdentity): void {
     const owner = owners.get(id) ?? nickname;
@@ -48,7 +53,7 @@ export async function openEmbeddedGrid(
     owners.set(id, nickname);
   }
   const stores = names
-    .sort((a, b) => a.localeCompare(b, 'en', { numeric: true }))
+    .sort(byStoreName)
     .map(
       (name) =>
         new LocalStore({ directory: join(directory, name), expected: expected.get(name), claim, ...host }),

@@ -1,6 +1,6 @@
 // Grids of real processes on loopback, each node run by Tahoe-LAFS ('python') or by tahoe-drive ('ours').
 import assert from 'node:assert/strict';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stringify } from 'yaml';
 import { openNode } from '#grid/node/open.js';
@@ -49,6 +49,13 @@ export function ourNode(directory = join(scratchDirectory(), 'node')) {
     },
   };
   return node;
+}
+
+/** The paths of the shares in a storage node's directory. */
+export function shareFiles(directory) {
+  const folder = join(directory, 'storage/shares');
+  const names = readdirSync(folder, { recursive: true }).filter((name) => /^\w\w\/\w{26}\/\d+$/.test(name));
+  return names.sort().map((name) => join(folder, name));
 }
 
 const PROGRAMS = {
@@ -107,10 +114,23 @@ export function networkGrid({ needed = 2, happy = 2, total = 3 } = {}) {
     createClient: (program, introducers) =>
       create(program, 'create-client', [...encoding, '--webport=none'], introducers),
 
-    async pythonClient(introducers, servers) {
+    /** Runs a node directory that either program made. */
+    start(program, directory) {
+      const node = PROGRAMS[program].nodeIn(directory);
+      stops.push(() => node.stop('SIGKILL'));
+      return node.start();
+    },
+
+    pythonClient: async (introducers, servers) =>
+      grid.openPythonClient((await grid.createClient('python', introducers)).directory, servers),
+
+    /** Gives a client a web port, and runs it under Tahoe-LAFS. */
+    async openPythonClient(directory, servers) {
       const port = await freePort();
-      const flags = [...encoding, `--webport=tcp:${port}:interface=127.0.0.1`];
-      const node = await (await create('python', 'create-client', flags, introducers)).start();
+      const path = join(directory, 'tahoe.cfg');
+      const setting = `web.port = tcp:${port}:interface=127.0.0.1`;
+      writeFileSync(path, readFileSync(path, 'utf8').replace(/^web\.port.*/m, setting));
+      const node = await grid.start('python', directory);
       const web = webApi(port);
       await until(async () => {
         const known = JSON.parse(await web('GET', '/?t=json')).servers;

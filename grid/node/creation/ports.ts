@@ -15,12 +15,11 @@ function isUnused(port: number): Promise<boolean> {
   });
 }
 
-/** The first of `count` ports in a row that nothing on this machine listens on. */
-export async function unusedPort(count = 1): Promise<number> {
+/** A port that nothing on this machine listens on, and that is not among `reserved`. */
+export async function unusedPort(reserved: readonly number[] = []): Promise<number> {
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-    const first = randomInt(FIRST, END - count);
-    const unused = await Promise.all(Array.from({ length: count }, (_, index) => isUnused(first + index)));
-    if (unused.every(Boolean)) return first;
+    const port = randomInt(FIRST, END);
+    if (!reserved.includes(port) && (await isUnused(port))) return port;
   }
-  throw new TahoeError('found no free port to listen on; name one with --port');
+  throw new TahoeError('found no free port to listen on; name one on the command line');
 }

@@ -1,3 +1,6 @@
+import { isIPv6 } from 'node:net';
+import { formatLocation } from '../../net/endpoint.js';
+
 /** The values of `tub.port` and `tub.location`. */
 export interface Listening {
   readonly port: string;
@@ -14,6 +17,13 @@ export interface NodeSettings {
   readonly listening?: Listening;
   readonly storage: boolean;
   readonly storageDirectory?: string;
+}
+
+/** On every interface, unless `address` names one. */
+export function listeningAt(host: string, port: number, address?: string): Listening {
+  const kind = isIPv6(address ?? host) ? 'tcp6' : 'tcp';
+  const only = address === undefined ? '' : `:interface=${address.replaceAll(':', '\\:')}`;
+  return { port: `${kind}:${port}${only}`, location: formatLocation({ host, port }) };
 }
 
 /** In `tahoe.cfg`, a lone percent sign would start a reference to another setting. */

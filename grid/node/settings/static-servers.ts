@@ -45,9 +45,11 @@ function readServer(id: string, entry: YamlValue): ServerDescription {
   });
 }
 
-/** From `private/servers.yaml`. */
+export const staticServersPath = (nodeDirectory: string): string =>
+  join(nodeDirectory, 'private', 'servers.yaml');
+
 export async function readStaticServers(nodeDirectory: string): Promise<ServerDescription[]> {
-  const file = await readYamlIfPresent(join(nodeDirectory, 'private', 'servers.yaml'));
+  const file = await readYamlIfPresent(staticServersPath(nodeDirectory));
   if (!file) return [];
   const storage = file.only('storage').get('storage');
   const entries = storage.entries();

@@ -23,6 +23,25 @@ interface Source {
   readonly lines: LineCounter;
 }
 
+/** Every scalar is text. Throws `FormatError` with the line of the first mistake. */
+export function parseYaml(text: string, path: string): Source {
+  if (text.length > MAX_LENGTH) throw new FormatError(`${path} has more than ${MAX_LENGTH / 2 ** 20} MiB`);
+  const lines = new LineCounter();
+  // Text that is pasted from a web page has no-break spaces.
+  const document = parseDocument(text.replaceAll('\u00a0', ' '), {
+    schema: 'failsafe',
+    // A `!!set` then reads as a plain mapping.
+    resolveKnownTags: false,
+    lineCounter: lines,
+    prettyErrors: false,
+  });
+  const [error] = document.errors;
+  if (error) {
+    throw lineError(path, lines.linePos(error.pos[0]).line, CAUSES[error.code] ?? 'this is not valid YAML');
+  }
+  return { path, document, lines };
+}
+
 /** A value in a YAML file, or the absence of one, that knows its line. Every scalar is text. */
 export class YamlValue {
   readonly #source: Source;
@@ -38,21 +57,8 @@ export class YamlValue {
   }
 
   static parse(text: string, path: string): YamlValue {
-    if (text.length > MAX_LENGTH) throw new FormatError(`${path} has more than ${MAX_LENGTH / 2 ** 20} MiB`);
-    const lines = new LineCounter();
-    // Text that is pasted from a web page has no-break spaces.
-    const document = parseDocument(text.replaceAll('\u00a0', ' '), {
-      schema: 'failsafe',
-      // A `!!set` then reads as a plain mapping.
-      resolveKnownTags: false,
-      lineCounter: lines,
-      prettyErrors: false,
-    });
-    const [error] = document.errors;
-    if (error) {
-      throw lineError(path, lines.linePos(error.pos[0]).line, CAUSES[error.code] ?? 'this is not valid YAML');
-    }
-    return new YamlValue({ path, document, lines }, document.contents, 'the file', 0);
+    const source = parseYaml(text, path);
+    return new YamlValue(source, source.document.contents, 'the file', 0);
   }
 
   get isEmpty(): boolean {
