@@ -50,6 +50,7 @@ export class Connection implements Peer {
   readonly #listeners = new Set<(reason: Error) => void>();
   readonly #pingTimer: NodeJS.Timeout;
   readonly #dropTimer: NodeJS.Timeout;
+  #stranger: { readonly timer: NodeJS.Timeout; calls: number } | undefined;
   #waitingBytes = 0;
   #running = 0;
   #runningBytes = 0;
@@ -63,7 +64,7 @@ export class Connection implements Peer {
     private readonly options: ConnectionOptions,
   ) {
     ({ tubId: this.tubId, address: this.address, limits: this.#limits } = options);
-    const { references, pingAfterMs, dropAfterMs } = options.limits;
+    const { references, pingAfterMs, dropAfterMs, strangerMs } = options.limits;
     this.#references = new ReferenceTable(this, references);
     this.#broker = this.#makeBroker();
     this.#pingTimer = setInterval(() => this.#signal(TOKEN.ping, 0), pingAfterMs).unref();
@@ -71,6 +72,8 @@ export class Connection implements Peer {
       () => this.close(new Error(`no answer for ${dropAfterMs / 1000} s`)),
       dropAfterMs,
     ).unref();
+    const timer = setTimeout(() => this.close(new Error('it named no object')), strangerMs).unref();
+    this.#stranger = { timer, calls: 0 };
     const reader = new MessageReader(options.vocabulary, options.limits, {
       allowance: (start) => this.#allowance(start),
       message: (message, aborted) => this.#receive(message, aborted),
@@ -97,6 +100,7 @@ export class Connection implements Peer {
     const getReferenceByName = ([name]: Value[]): Value => {
       const object = this.options.lookUp(asText(name));
       if (!object) throw new RemoteError('builtins.KeyError', 'no object has that name');
+      this.#endStrangerLimits();
       return object;
     };
     const decref = ([id, count]: Value[]): Value => {
@@ -110,7 +114,13 @@ export class Connection implements Peer {
     return new Referenceable('', methods, { maxCallBytes: this.#limits.strangerMessageBytes });
   }
 
+  #endStrangerLimits(): void {
+    clearTimeout(this.#stranger?.timer);
+    this.#stranger = undefined;
+  }
+
   async getReference(swissnum: string, signal?: AbortSignal): Promise<RemoteReference> {
+    this.#endStrangerLimits();
     try {
       return asRemote(await this.call(BROKER, 'getReferenceByName', [Buffer.from(swissnum)], { signal }));
     } catch (error) {
@@ -156,6 +166,7 @@ export class Connection implements Peer {
     );
     clearInterval(this.#pingTimer);
     clearTimeout(this.#dropTimer);
+    clearTimeout(this.#stranger?.timer);
     this.stream.destroy();
     this.#waiting.length = 0;
     this.#references.clear();
@@ -221,6 +232,9 @@ export class Connection implements Peer {
     if (aborted) return;
     if (message.kind !== 'call' || asInteger(message.items[1]) < 0) {
       throw new ProtocolError('a message is neither a call nor an answer');
+    }
+    if (this.#stranger && ++this.#stranger.calls > this.#limits.strangerCalls) {
+      throw new ProtocolError(`it named no object in ${this.#limits.strangerCalls} calls`);
     }
     this.#waiting.push(message);
     this.#waitingBytes += message.bytes;

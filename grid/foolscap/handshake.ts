@@ -45,7 +45,8 @@ export async function readBlock(socket: Socket): Promise<string[]> {
     }
     seen = Buffer.concat([seen, chunk]);
     const end = seen.indexOf(BLOCK_END);
-    if ((end < 0 ? seen.length : end) > LIMITS.negotiationBlockBytes) {
+    // The last bytes may be the start of the block's end.
+    if ((end < 0 ? seen.length - (BLOCK_END.length - 1) : end) > LIMITS.negotiationBlockBytes) {
       throw new ProtocolError('its greeting is too long');
     }
     if (end < 0) continue;

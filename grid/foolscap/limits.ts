@@ -9,6 +9,9 @@ export const LIMITS = {
   hintsDialled: 16,
   pingAfterMs: 60_000,
   dropAfterMs: 180_000,
+  /** A stranger is a peer that has named no swissnum of ours, and that we have asked for nothing. */
+  strangerMs: 60_000,
+  strangerCalls: 16,
   /** For a message that needs no swissnum. */
   strangerMessageBytes: 16 * 1024,
   /** Unless the object called, or the caller awaiting the answer, allows another size. */

@@ -91,11 +91,15 @@ export class Negotiator {
     return vocabulary;
   }
 
-  /** The old connection is dead if the peer has restarted, or dials although it knows of that connection. */
+  /**
+   * The old connection is dead if the peer has restarted, dials although it knows of that connection, or has heard
+   * nothing from us since we restarted.
+   */
   #supersedes(peer: string, hello: Fields): boolean {
     const current = this.#decided.get(peer);
     if (!current || current.peerIncarnation !== hello.get('my-incarnation')) return true;
-    return hello.get('last-connection') === `${this.#incarnation} ${current.number}`;
+    const [incarnation, number] = (hello.get('last-connection') ?? 'none').split(' ');
+    return incarnation === this.#incarnation ? number === String(current.number) : incarnation !== 'none';
   }
 
   #accept(peer: string, decision: Fields): readonly string[] {
