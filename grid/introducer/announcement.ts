@@ -48,6 +48,7 @@ function checkShape(value: unknown, depth: number): void {
   for (const [name, member] of Object.entries(value)) {
     if (name.length > nameLength)
       throw new FormatError(`a field's name has more than ${nameLength} characters`);
+    checkShape(name, depth);
     checkShape(member, depth + 1);
   }
 }

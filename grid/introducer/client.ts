@@ -1,5 +1,5 @@
 import type { KeyObject } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { TahoeError, messageOf } from '../errors.js';
 import { DisconnectedError, RemoteError } from '../foolscap/errors.js';
@@ -56,6 +56,7 @@ const CALL_TIMEOUT_MS = 60_000;
 const FIRST_RETRY_MS = 250;
 const LAST_RETRY_MS = 60_000;
 const WARNING_INTERVAL_MS = 60_000;
+const VERIFIED_PER_TURN = 64;
 const SELF_DESCRIPTION = {
   version: 0,
   'app-versions': [],
@@ -69,6 +70,7 @@ export class IntroducerClient {
   readonly #listeners = new Map<string, AnnouncementListener[]>();
   readonly #published = new Map<string, { readonly announcement: Announcement; signed?: Value }>();
   readonly #signInTurn = pLimit(1);
+  readonly #receiveInTurn = pLimit(1);
   readonly #closing = new AbortController();
   readonly #canary = new Referenceable('', {});
   readonly #subscriber = new Referenceable(
@@ -239,8 +241,15 @@ export class IntroducerClient {
     setTimeout(() => void (this.#introducer === introducer && again()), LAST_RETRY_MS).unref();
   }
 
-  #receive(delivery: readonly Value[]): null {
-    for (const signed of this.#isClosed() ? [] : delivery.slice(0, 2 * INTRODUCER_LIMITS.announcements)) {
+  #receive(delivery: readonly Value[]): Promise<null> {
+    return this.#receiveInTurn(() => this.#takeAll(delivery)).then(() => null);
+  }
+
+  async #takeAll(delivery: readonly Value[]): Promise<void> {
+    for (const [at, signed] of delivery.slice(0, 2 * INTRODUCER_LIMITS.announcements).entries()) {
+      // Thousands of signatures in one go would stall every mount.
+      if (at % VERIFIED_PER_TURN === 0) await nextTurn();
+      if (this.#isClosed()) return;
       try {
         const entry = verifyAnnouncement(signed);
         if (!this.#listeners.has(entry.serviceName)) continue;
@@ -250,7 +259,6 @@ export class IntroducerClient {
         this.#warnRarely(`ignored an announcement: ${messageOf(error)}`);
       }
     }
-    return null;
   }
 
   #checkOwn({ serviceName, announcement: { seqnum, nonce } }: Announced): void {

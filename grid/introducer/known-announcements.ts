@@ -12,6 +12,7 @@ export class KnownAnnouncements {
   readonly #board = new Board<Announced & { cached: boolean }>(INTRODUCER_LIMITS, (entry) => entry.cached);
   readonly #inTurn = pLimit(1);
   #saveTimer: NodeJS.Timeout | undefined;
+  #unsaved = false;
 
   constructor(
     private readonly cachePath: string | undefined,
@@ -39,6 +40,7 @@ export class KnownAnnouncements {
     if (current && !current.cached && !supersedes(entry.announcement, current.announcement)) return false;
     this.#board.put({ ...entry, cached: false });
     if (JSON.stringify(entry.announcement) === JSON.stringify(current?.announcement)) return false;
+    this.#unsaved = true;
     this.#saveTimer ??= setTimeout(() => void this.save(), SAVE_DELAY_MS);
     return true;
   }
@@ -46,12 +48,13 @@ export class KnownAnnouncements {
   /** Resolves when all that was taken is in the file, or the failure has been reported. */
   save(): Promise<void> {
     return this.#inTurn(async () => {
-      if (!this.#saveTimer) return;
       clearTimeout(this.#saveTimer);
       this.#saveTimer = undefined;
       const path = this.cachePath;
-      if (path === undefined) return;
+      if (path === undefined || !this.#unsaved) return;
+      this.#unsaved = false;
       await writeCache(path, this.all()).catch((error: unknown) => {
+        this.#unsaved = true;
         this.warn(`cannot save ${path}: ${messageOf(error)}`);
       });
     });

@@ -13,6 +13,8 @@ export const INTRODUCER_LIMITS = {
   nameLength: 128,
   announcements: 4096,
   totalBytes: 6 * KiB * KiB,
+  /** Escapes and indentation can make an announcement many times longer, and the file must stay readable. */
+  cacheBytes: 12 * KiB * KiB,
   /** A Python introducer sends all that it has in one call. */
   deliveryBytes: 32 * KiB * KiB,
   announcementsPerConnection: 32,

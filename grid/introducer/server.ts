@@ -181,7 +181,11 @@ export class IntroducerServer extends Referenceable {
     if (subscriptions.length >= subscriptionsPerConnection) {
       throw new TahoeError(`a node may have ${subscriptionsPerConnection} subscriptions`);
     }
-    const text = (name: string): string => asText(about.get(name) ?? '').slice(0, nameLength);
+    // These are only for display, and the schema allows any value.
+    const text = (name: string): string => {
+      const value = about.get(name);
+      return typeof value === 'string' || Buffer.isBuffer(value) ? asText(value).slice(0, nameLength) : '';
+    };
     const { address } = subscriber.peer;
     const description = {
       serviceName,
