@@ -24,7 +24,7 @@ import { DEFAULT_TIMING } from './client/timing.js';
 import type { ClientTiming } from './client/timing.js';
 import { cborSet, encodeCbor } from './wire/cbor.js';
 import type { Shape } from './wire/cbor.js';
-import { CBOR_TYPE, MAX_SHARES, allocateReply, shareSet, slotReply } from './wire/messages.js';
+import { CBOR_TYPE, MAX_SHARES, allocateReply, heldShares, slotReply } from './wire/messages.js';
 import { rangeHeader } from './wire/ranges.js';
 
 /** Within the protocol's limit even when every character takes three bytes. */
@@ -99,7 +99,7 @@ export class HttpStorageServer implements StorageServer {
       path: `/${kind}/${toBase32(storageIndex)}/shares`,
       maxReply: MAX_SMALL_REPLY,
     };
-    return this.#decode(shareSet, await this.#link.sendRepeatable(call, signal));
+    return this.#decode(heldShares, await this.#link.sendRepeatable(call, signal));
   }
 
   async readShare(

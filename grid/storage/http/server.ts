@@ -15,7 +15,7 @@ import { findRoute } from './server/routes.js';
 import { sameSecret } from './server/secrets.js';
 import { Uploads } from './server/uploads.js';
 import { Visit } from './server/visit.js';
-import { authorizationOf } from './wire/messages.js';
+import { BYTES_TYPE, authorizationOf } from './wire/messages.js';
 
 const WARNING_INTERVAL_MS = 10_000;
 
@@ -79,7 +79,8 @@ export function createHttpStorage({
       const { status, message } = asRefusal(error) ?? ownFailure(error);
       if (visit.response.headersSent) throw error;
       visit.request.resume();
-      await visit.reply(status, { 'content-type': 'text/plain; charset=utf-8' }, Buffer.from(message));
+      // Tahoe-LAFS's client looks at the status of a read only if the reply has the type of a share.
+      await visit.reply(status, { 'content-type': BYTES_TYPE }, Buffer.from(message));
     }
     visit.request.resume();
   }

@@ -41,6 +41,7 @@ function byteKeyed(fields: Record<string, unknown>): Map<Buffer, unknown> {
 }
 
 export const version: Handler = async (visit, { storage }) => {
+  secretsOf(visit.request, []);
   const { available } = await storage.space();
   const sizes = byteKeyed({
     'maximum-immutable-share-size': available,
@@ -53,10 +54,12 @@ export const version: Handler = async (visit, { storage }) => {
 };
 
 export const listShares: Handler = async (visit, { storage }, { kind, index }) => {
+  secretsOf(visit.request, []);
   await visit.replyCbor(cborSet(await storage.listShares(kind, index)));
 };
 
 export const readShare: Handler = async (visit, { storage, transferMemory }, { kind, index, number }) => {
+  secretsOf(visit.request, []);
   const header = visit.request.headers.range;
   const range = header === undefined ? { offset: 0, length: Infinity } : parseRangeHeader(header);
   if (!range) throw new Refusal(416, 'expected one range with both ends');
@@ -165,6 +168,7 @@ export const addLease: Handler = async (visit, { storage }, { index }) => {
 };
 
 export const reportCorruption: Handler = async (visit, { storage }, { kind, index, number }) => {
+  secretsOf(visit.request, []);
   const { reason } = await visit.message(corruptionRequest);
   if (reason === '' || Buffer.byteLength(reason) > MAX_REASON_BYTES) {
     throw new Refusal(400, `the reason must have 1 to ${MAX_REASON_BYTES} bytes`);

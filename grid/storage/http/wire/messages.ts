@@ -26,14 +26,24 @@ const shareNumber: Shape<number> = (token, next) => {
   return number;
 };
 
-export const shareSet = set(MAX_SHARES, shareNumber);
+// Tahoe-LAFS lets any client store a share under any number. Such a stray must not hide the real shares.
+const isPossible = (number: number): boolean => number <= MAX_SHARE_NUMBER;
+const anyShares = set(MAX_SHARES, uint);
+const anyReads = map(MAX_SHARES, uint, list(MAX_VECTORS, bytes));
+
+export const heldShares: Shape<number[]> = (token, next) => anyShares(token, next).filter(isPossible);
+const heldReads: typeof anyReads = (token, next) =>
+  new Map([...anyReads(token, next)].filter(([number]) => isPossible(number)));
 
 export const versionReply = record({
   [VERSION_KEY]: record({ 'maximum-immutable-share-size': uint, 'available-space': uint }),
 });
 
-export const allocateRequest = record({ 'share-numbers': shareSet, 'allocated-size': uint });
-export const allocateReply = record({ 'already-have': shareSet, allocated: shareSet });
+export const allocateRequest = record({
+  'share-numbers': set(MAX_SHARES, shareNumber),
+  'allocated-size': uint,
+});
+export const allocateReply = record({ 'already-have': heldShares, allocated: heldShares });
 export const corruptionRequest = record({ reason: text });
 
 export const slotRequest = record({
@@ -48,7 +58,4 @@ export const slotRequest = record({
   ),
   'read-vector': list(MAX_VECTORS, record({ offset: uint, size: uint })),
 });
-export const slotReply = record({
-  success: bool,
-  data: map(MAX_SHARES, shareNumber, list(MAX_VECTORS, bytes)),
-});
+export const slotReply = record({ success: bool, data: heldReads });
