@@ -3,10 +3,12 @@ import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { buildHashTree } from '#grid/crypto/hash-tree.js';
+import { netstring } from '#grid/encoding/netstring.js';
 import { BadShareError, FormatError } from '#grid/errors.js';
 import { GrowingTree } from '#grid/immutable/encode/growing-tree.js';
 import { chooseGeometry } from '#grid/immutable/format/geometry.js';
 import { packHeader, parseHeader, planLayout } from '#grid/immutable/format/layout.js';
+import { parseShareChain } from '#grid/immutable/format/share-chain.js';
 import { packUriExtension, parseUriExtension } from '#grid/immutable/format/uri-extension.js';
 import { seededBytes } from '../../support/random.js';
 import { download, gridFor, upload } from './support.js';
@@ -66,6 +68,44 @@ test('a URI extension reads back, and a damaged one is parsed or refused', () =>
     givesOrRefuses(() => parseUriExtension(packed.subarray(0, at), geometry), FormatError);
     givesOrRefuses(() => parseUriExtension(Buffer.from(packed).fill('9', at, at + 1), geometry), FormatError);
   }
+});
+
+test('a header that is cut short is bad, and one with any offsets asks for a bounded chain', () => {
+  const geometry = chooseGeometry(5_000_000, ENCODING);
+  const edits = fc.array(fc.tuple(fc.nat(), fc.nat(255)), { maxLength: 3 });
+  const property = fc.property(fc.constantFrom(1, 2), fc.nat(), edits, (version, cut, edits) => {
+    const header = packHeader(geometry, planLayout(geometry, version));
+    assert.throws(() => parseHeader(header.subarray(0, cut % header.length)), BadShareError);
+    for (const [at, value] of edits) header[at % header.length] = value;
+    givesOrRefuses(() => {
+      const { shareChain, uriExtension } = parseHeader(header);
+      assert.ok(Number.isSafeInteger(uriExtension) && shareChain <= uriExtension);
+      assert.ok(uriExtension - shareChain <= 511 * 34);
+    }, BadShareError);
+  });
+  fc.assert(property, { seed: 1, numRuns: 1000 });
+});
+
+test('a share hash chain of any length gives only whole hashes', () => {
+  const property = fc.property(fc.nat(20_000), (length) => {
+    const hashes = [...parseShareChain(seededBytes(length, length)).values()];
+    return hashes.length <= length / 34 && hashes.every((each) => each.length === 32);
+  });
+  fc.assert(property, { seed: 1, numRuns: 100 });
+});
+
+test('a field of a URI extension is never looked into, nor longer than the block', () => {
+  const geometry = chooseGeometry(5_000_000, ENCODING);
+  const packed = packUriExtension(extensionOf(geometry));
+  const parseWith = (field) => parseUriExtension(Buffer.concat([packed, Buffer.from(field)]), geometry);
+  const property = fc.property(fc.nat(5000), fc.bigInt(2n, 10n ** 40n), (depth, claimed) => {
+    let nested = 'size:1:1,';
+    for (let level = 0; level < depth; level++) nested = `x:${nested.length}:${nested},`;
+    assert.deepEqual(parseWith(`x:${netstring(nested)}`), extensionOf(geometry));
+    assert.throws(() => parseWith(`x:${claimed}:1,`), FormatError);
+    assert.throws(() => parseWith(`segment_size:${netstring(String(claimed * 2n ** 30n))}`), FormatError);
+  });
+  fc.assert(property, { seed: 1, numRuns: 50 });
 });
 
 test('segments too large for memory, or that k does not divide, are refused', () => {

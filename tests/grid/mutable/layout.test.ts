@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { BadShareError } from '#grid/errors.js';
-import { makeVersion, packFrame, parseHead } from '#grid/mutable/layout.js';
+import { HEAD_LENGTH, makeVersion, packFrame, parseHead } from '#grid/mutable/layout.js';
 import { shapeFor } from '#grid/mutable/shape.js';
 import { seededBytes } from '../../support/random.js';
 import { FORMATS } from './support.js';
@@ -48,6 +48,25 @@ for (const format of FORMATS) {
         return error instanceof BadShareError;
       }
       return parsed.encryptedKey.length <= 4096 && parsed.version.segmentSize < 2 ** 28 + 255;
+    });
+    fc.assert(property, { seed: 1, numRuns: 1000 });
+  });
+
+  test(`an ${format} head with a huge offset, cut or padded anywhere, yields only its own bytes`, () => {
+    const offsetAt = fc.integer({ min: version.signed.length, max: format === 'SDMF' ? 103 : 119 });
+    const offset = fc.oneof(fc.nat(10_000), fc.nat(2 ** 32 - 1));
+    const property = fc.property(offsetAt, offset, fc.nat(HEAD_LENGTH), (at, value, length) => {
+      const bytes = Buffer.concat([head, seededBytes(HEAD_LENGTH)]);
+      bytes.writeUInt32BE(value, at);
+      let parsed;
+      try {
+        parsed = parseHead(bytes.subarray(0, length));
+      } catch (error) {
+        return error instanceof BadShareError;
+      }
+      const { publicKey, signature, chain, treeOffset, blocksOffset } = parsed;
+      const taken = publicKey.length + signature.length + 34 * chain.size;
+      return taken <= length && Number.isSafeInteger(treeOffset + blocksOffset);
     });
     fc.assert(property, { seed: 1, numRuns: 1000 });
   });
