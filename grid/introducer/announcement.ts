@@ -12,12 +12,13 @@ export interface Announced {
   readonly serverId: string;
   readonly serviceName: string;
   readonly announcement: Announcement;
+  /** What it counts for in the limits. */
   readonly bytes: number;
 }
 
 const KEY_LENGTH = 32;
 const SIGNATURE_LENGTH = 64;
-const { announcementBytes, announcementDepth, nameLength } = INTRODUCER_LIMITS;
+const { announcementBytes, announcementDepth, nameLength, valueBytes } = INTRODUCER_LIMITS;
 
 export function serverIdOf(signingKey: KeyObject): string {
   return `v0-${toBase32(createPublicKey(signingKey).export({ type: 'spki', format: 'der' }).subarray(-KEY_LENGTH))}`;
@@ -41,23 +42,28 @@ function versionedBytes(text: string, length: number): Buffer {
   return fromBase32(text.slice(3));
 }
 
-function checkShape(value: unknown, depth: number): void {
+/** Gives the number of values in it. */
+function checkShape(value: unknown, depth: number): number {
   if (typeof value === 'string' && /\p{Cs}/u.test(value)) throw new FormatError('it holds broken text');
-  if (typeof value !== 'object' || value === null) return;
+  if (typeof value !== 'object' || value === null) return 1;
   if (depth > announcementDepth) throw new FormatError(`it is nested more than ${announcementDepth} deep`);
+  let count = 1;
   for (const [name, member] of Object.entries(value)) {
     if (name.length > nameLength)
       throw new FormatError(`a field's name has more than ${nameLength} characters`);
     checkShape(name, depth);
-    checkShape(member, depth + 1);
+    count += checkShape(member, depth + 1);
   }
+  return count;
 }
 
 /** Also refuses what would make a Python subscriber throw, and lose the rest of the delivery. */
 export function checkAnnouncement(serverId: string, content: unknown): Announced {
   versionedBytes(serverId, KEY_LENGTH);
   if (typeof content !== 'object' || content === null) throw new FormatError('it is not a JSON object');
-  checkShape(content, 1);
+  const leastBytes = checkShape(content, 1) * valueBytes;
+  if (leastBytes > announcementBytes)
+    throw new FormatError(`it has more than ${announcementBytes / valueBytes} values`);
   const announcement = content as Announcement;
   const {
     'service-name': serviceName,
@@ -72,7 +78,8 @@ export function checkAnnouncement(serverId: string, content: unknown): Announced
   if (furl !== undefined && !(typeof furl === 'string' && /^pb:\/\/[a-z2-7]+@[^/]*\/.+$/i.test(furl))) {
     throw new FormatError('its storage FURL is malformed');
   }
-  return { serverId, serviceName, announcement, bytes: Buffer.byteLength(JSON.stringify(announcement)) };
+  const bytes = Math.max(leastBytes, Buffer.byteLength(JSON.stringify(announcement)));
+  return { serverId, serviceName, announcement, bytes };
 }
 
 /** Throws `FormatError` unless the announcement is signed by the key that it names, and is within limits. */
@@ -94,7 +101,8 @@ export function verifyAnnouncement(signed: Value | undefined): Announced {
   } catch {
     throw new FormatError('it is not JSON');
   }
-  return { ...checkAnnouncement(serverId, content), bytes: message.length };
+  const checked = checkAnnouncement(serverId, content);
+  return { ...checked, bytes: Math.max(checked.bytes, message.length) };
 }
 
 /** False for a repeat or a replay. An announcement without a sequence number gives way to any other. */

@@ -8,6 +8,8 @@ export const APPLICATION = 'tahoe-drive';
 /** A storage node's announcement has about 1 KiB. docs/foolscap.md lists these. */
 export const INTRODUCER_LIMITS = {
   announcementBytes: 32 * KiB,
+  /** The least that each JSON value counts for, since tiny ones cost the most to write and read as YAML. */
+  valueBytes: 32,
   announcementDepth: 16,
   /** PyYAML reads no key longer than 1024 characters, and an escape takes six. */
   nameLength: 128,

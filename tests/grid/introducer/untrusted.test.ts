@@ -50,6 +50,7 @@ test('a good signature does not excuse bad content', () => {
     [storage('"anonymous-storage-FURL": null'), /FURL/],
     [storage(`"${'x'.repeat(129)}": 1`), /more than 128/],
     [storage(`"x": ${'['.repeat(10_000)}${']'.repeat(10_000)}`), /nested more than 16/],
+    [storage(`"x": [${Array(1022).fill(0)}]`), /more than 1024 values/],
     [storage(`"x": "${'x'.repeat(32_768)}"`), /more than 32768 bytes/],
   ]) {
     const parts = [text, `v0-${toBase32(sign(null, Buffer.from(text), key))}`, serverIdOf(key)];
