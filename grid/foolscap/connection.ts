@@ -227,7 +227,10 @@ export class Connection implements Peer {
 
   #receive(message: Sequence, aborted: boolean): void {
     if (this.#ended) return;
-    if (message.kind === 'answer' || message.kind === 'error') return this.#settle(message, aborted);
+    if (message.kind === 'answer' || message.kind === 'error') {
+      this.#settle(message, aborted);
+      return;
+    }
     // The sender of an aborted call has failed it already.
     if (aborted) return;
     if (message.kind !== 'call' || asInteger(message.items[1]) < 0) {

@@ -73,8 +73,10 @@ export function encodeMessage(
 
   function integer(value: number | bigint): void {
     const magnitude = value < 0 ? -value : value;
-    if (value >= -INT_LIMIT && value < INT_LIMIT)
-      return token(value < 0 ? TOKEN.negative : TOKEN.int, Number(magnitude));
+    if (value >= -INT_LIMIT && value < INT_LIMIT) {
+      token(value < 0 ? TOKEN.negative : TOKEN.int, Number(magnitude));
+      return;
+    }
     const hex = magnitude.toString(16);
     const body = Buffer.from(hex.length % 2 ? `0${hex}` : hex, 'hex');
     token(value < 0 ? TOKEN.negativeLong : TOKEN.long, body.length, body);
@@ -87,23 +89,25 @@ export function encodeMessage(
   }
 
   function write(value: Value | Frame): void {
-    if (value === null) return sequence('none', []);
-    if (typeof value === 'boolean') return sequence('boolean', [Number(value)]);
-    if (typeof value === 'bigint') return integer(value);
-    if (typeof value === 'number') return Number.isSafeInteger(value) ? integer(value) : float(value);
-    if (typeof value === 'string') return sequence('unicode', [Buffer.from(value)]);
-    if (value instanceof Uint8Array) return token(TOKEN.bytes, value.length, value);
-    if (value instanceof Float) return float(value.value);
-    if (value instanceof Frame) return sequence(value.kind, value.members);
-    if (Array.isArray(value)) return sequence('list', value);
-    if (value instanceof Tuple) return sequence('tuple', value.items);
-    if (value instanceof Set) return sequence(value instanceof FrozenSet ? 'immutable-set' : 'set', value);
-    if (value instanceof Map) return sequence('dict', [...value].flat());
-    if (value instanceof Copyable)
-      return sequence('copyable', [Buffer.from(value.type), ...named(value.state)]);
-    if (!(value instanceof Referenceable)) return sequence('your-reference', [references.idOfRemote(value)]);
-    exported.push(value);
-    sequence('my-reference', [references.idOfLocal(value), Buffer.from(value.interfaceName)]);
+    if (value === null) sequence('none', []);
+    else if (typeof value === 'boolean') sequence('boolean', [Number(value)]);
+    else if (typeof value === 'bigint') integer(value);
+    else if (typeof value === 'number') (Number.isSafeInteger(value) ? integer : float)(value);
+    else if (typeof value === 'string') sequence('unicode', [Buffer.from(value)]);
+    else if (value instanceof Uint8Array) token(TOKEN.bytes, value.length, value);
+    else if (value instanceof Float) float(value.value);
+    else if (value instanceof Frame) sequence(value.kind, value.members);
+    else if (Array.isArray(value)) sequence('list', value);
+    else if (value instanceof Tuple) sequence('tuple', value.items);
+    else if (value instanceof Set) sequence(value instanceof FrozenSet ? 'immutable-set' : 'set', value);
+    else if (value instanceof Map) sequence('dict', [...value].flat());
+    else if (value instanceof Copyable)
+      sequence('copyable', [Buffer.from(value.type), ...named(value.state)]);
+    else if (!(value instanceof Referenceable)) sequence('your-reference', [references.idOfRemote(value)]);
+    else {
+      exported.push(value);
+      sequence('my-reference', [references.idOfLocal(value), Buffer.from(value.interfaceName)]);
+    }
   }
 
   write(message);

@@ -92,28 +92,38 @@ export class MessageReader {
   #take(type: number, header: number, body: Buffer): void {
     switch (type) {
       case TOKEN.int:
-        return this.#add(header);
+        this.#add(header);
+        return;
       case TOKEN.negative:
-        return this.#add(0 - header);
+        this.#add(0 - header);
+        return;
       case TOKEN.long:
-        return this.#add(integerOf(body, 1n));
+        this.#add(integerOf(body, 1n));
+        return;
       case TOKEN.negativeLong:
-        return this.#add(integerOf(body, -1n));
+        this.#add(integerOf(body, -1n));
+        return;
       case TOKEN.float:
-        return this.#add(body.readDoubleBE());
+        this.#add(body.readDoubleBE());
+        return;
       case TOKEN.bytes:
-        return this.#add(body);
+        this.#add(body);
+        return;
       case TOKEN.word:
-        return this.#add(this.#word(header));
+        this.#add(this.#word(header));
+        return;
       case TOKEN.open:
-        return this.#begin(header);
+        this.#begin(header);
+        return;
       case TOKEN.close:
-        return this.#end(header);
+        this.#end(header);
+        return;
       case TOKEN.abort:
         this.#aborted = true;
         return;
       case TOKEN.ping:
-        return this.sink.ping(header);
+        this.sink.ping(header);
+        return;
       case TOKEN.pong:
         return;
       case TOKEN.error:
@@ -161,9 +171,11 @@ export class MessageReader {
     if (sequence?.id !== id) throw new ProtocolError('a close token does not match its open token');
     sequence.bytes = this.#bytes - sequence.bytes;
     sequence.tokens = this.#tokens - sequence.tokens;
-    if (this.#open.length === 0) return this.#deliver(sequence);
-    this.#closed.set(id, sequence);
-    this.#add(sequence.kind === 'reference' ? this.#shared(sequence) : sequence);
+    if (this.#open.length === 0) this.#deliver(sequence);
+    else {
+      this.#closed.set(id, sequence);
+      this.#add(sequence.kind === 'reference' ? this.#shared(sequence) : sequence);
+    }
   }
 
   /** A reference to a part that is still open, a cycle, is left in place and fails only its own call. */
@@ -182,7 +194,10 @@ export class MessageReader {
     this.#aborted = false;
     this.#closed.clear();
     if (message.kind === 'set-vocab') this.#words.clear();
-    else if (message.kind !== 'add-vocab') return this.sink.message(message, aborted);
+    else if (message.kind !== 'add-vocab') {
+      this.sink.message(message, aborted);
+      return;
+    }
     for (let at = 1; at < message.items.length; at += 2)
       this.#learn(message.items[at], message.items[at + 1]);
   }
