@@ -125,7 +125,8 @@ export class ConfigFile {
       return parse(text);
     } catch (error) {
       if (!(error instanceof FormatError)) throw error;
-      const hint = /\s[#;]/.test(text) ? '; a comment needs a line of its own' : '';
+      let hint = /^["']/.test(text) ? '; leave out the quotes' : '';
+      if (/\s[#;]/.test(text)) hint += '; a comment needs a line of its own';
       throw this.error(section, key, messageOf(error) + hint);
     }
   }

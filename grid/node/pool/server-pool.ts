@@ -80,7 +80,7 @@ export class ServerPool {
   }
 
   #update(): void {
-    const localState = this.locals.map((local) => `${local.identity.id} ${local.status().connected}`).join();
+    const localState = this.locals.map((local) => [local.identity.id, local.status().connected]).join();
     if (this.#closed || localState === this.#localState) return;
     this.#localState = localState;
     const before = this.#remotes;

@@ -1,4 +1,5 @@
 import type { ConfigFile } from '../config-file.js';
+import { refuseUnknownKeys } from './known-keys.js';
 
 const REMEDY = 'remove the setting, or run this node with Tahoe-LAFS';
 
@@ -8,6 +9,7 @@ export function refuseUnsupported(config: ConfigFile): void {
     throw config.error(section, key, `tahoe-drive does not support ${feature}; ${REMEDY}`);
   }
 
+  refuseUnknownKeys(config);
   if (config.boolean('node', 'reveal-IP-address') === false) {
     refuse('node', 'reveal-IP-address', 'reveal-IP-address = false, which needs Tor or I2P');
   }
@@ -59,5 +61,14 @@ export function ignoredSettings(config: ConfigFile): string[] {
   }
   if (config.boolean('helper', 'enabled'))
     notes.push(note('helper', 'enabled', 'this node runs no upload helper'));
+  // Other settings refuse a comment or quotes. These take any text, and must read as they do in Tahoe-LAFS.
+  const freeText = { node: 'nickname', client: 'peers.preferred', storage: 'storage_dir' };
+  for (const [section, key] of Object.entries(freeText)) {
+    if (!/\s[#;]|^(["']).*\1$/.test(config.text(section, key) ?? '')) continue;
+    notes.push(
+      config.error(section, key, 'quotes, and a comment on the same line, count as part of the value')
+        .message,
+    );
+  }
   return notes;
 }

@@ -37,6 +37,8 @@ export function parseYaml(text: string, path: string): Source {
   });
   const [error] = document.errors;
   if (error) {
+    const fence = text.split('\n').findIndex((line) => line.startsWith('```'));
+    if (fence >= 0) throw lineError(path, fence + 1, 'this is a Markdown fence; remove the lines of ```');
     throw lineError(path, lines.linePos(error.pos[0]).line, CAUSES[error.code] ?? 'this is not valid YAML');
   }
   return { path, document, lines };

@@ -9,7 +9,7 @@ import { startNode } from '#grid/node/open.js';
 import { readIntroducers } from '#grid/node/settings/introducers.js';
 import { resolveListening } from '#grid/node/settings/listening.js';
 import { readStaticServers } from '#grid/node/settings/static-servers.js';
-import { refuseUnsupported } from '#grid/node/settings/unsupported.js';
+import { ignoredSettings, refuseUnsupported } from '#grid/node/settings/unsupported.js';
 import { scratchDirectory } from '../../support/scratch.js';
 
 const SECRET = 'swissnumswissnumswissnumswissnum';
@@ -75,6 +75,10 @@ test('a port that the node chose is kept, and AUTO follows the interface', async
 test('what we lack is refused by name, with file and line', async () => {
   for (const [section, line, name] of [
     ['node', 'reveal-IP-address = false', 'reveal-IP-address'],
+    ['node', 'reveal-IP-adress = false', 'spelling'],
+    ['node', 'reveal-IP-address = "false"', 'quotes'],
+    ['client', 'reveal-IP-address = false', 'belongs under .node.'],
+    ['grid_manager', 'boss = pub-v0-abc', 'no such section'],
     ['node', 'tub.port = listen:i2p', 'I2P'],
     ['node', 'tub.location = tor:abc.onion:1', 'Tor'],
     ['node', 'tub.location = tcp:abc.onion:1', 'Tor'],
@@ -107,6 +111,13 @@ test('what we lack is refused by name, with file and line', async () => {
   );
 });
 
+test('a comment or quotes that become part of a value are pointed out', () => {
+  const notes = (value) => ignoredSettings(configIn('.', `[client]\npeers.preferred = ${value}`));
+  for (const value of ['v0-a  # nas', '"v0-a"'])
+    assert.match(String(notes(value)), /line 2: .*part of the value/);
+  assert.deepEqual(notes('v0-a, v0-b'), []);
+});
+
 test('the YAML files read the same however they were saved', async () => {
   const [server] = await serversOf(SERVERS);
   assert.deepEqual([server.identity.nickname, server.nurls], ['007', [NURL]]);
@@ -136,6 +147,7 @@ test('a mistake in a YAML file gives file, line and cause, and no secret', async
     [introducersOf, INTRODUCERS.replace('café', '../x'), /line 2: .*"\/"/],
     [introducersOf, INTRODUCERS.replace('pb:', 'http:'), /line 3: .*FURL/],
     [introducersOf, INTRODUCERS + INTRODUCERS, /line 4: .*twice/],
+    [introducersOf, `\`\`\`yaml\n${INTRODUCERS}\`\`\`\n`, /line 1: .*Markdown/],
     [introducersOf, '['.repeat(50_000), /line 1: /],
     [serversOf, SERVERS.replace('#v=1', ''), /line 7: .*NURL/],
     [serversOf, SERVERS.replace('-FURL', '-URL'), /line 3: anonymous-storage-FURL: it is missing/],
