@@ -29,6 +29,10 @@ test('the life of a daemon', needsFuse, async (t) => {
     assert.deepEqual(rest, {
       node_directory: node.directory,
       pid: node.pid(),
+      role: 'client',
+      locations: [],
+      beside_process: null,
+      introducers: [],
       mounts: [{ mountpoint: at(), source: 'tahoe:', read_only: false, allow_other: false }],
       pending_files: 0,
       pending_bytes: 0,
