@@ -50,7 +50,11 @@ export function describeUnsent(backlog: Backlog): string {
 export function requireSynced({ outcome, backlog }: WaitResult, prefix = ''): void {
   clearProgress();
   if (outcome === 'synced') return;
+  const slow =
+    outcome === 'timeout' && backlog.failureCount === 0
+      ? '; nothing has failed, but the servers are slow or not answering'
+      : '';
   throw new PendingError(
-    `${prefix}${ENDINGS[outcome]}; ${describeUnsent(backlog)}; run "tahoe-drive sync" to wait again`,
+    `${prefix}${ENDINGS[outcome]}; ${describeUnsent(backlog)}${slow}; run "tahoe-drive sync" to wait again`,
   );
 }

@@ -1,11 +1,12 @@
 import type { Drive } from '../../fs/core/drive-api.js';
 import { withoutCaps } from '../text/safe-line.js';
 import { STALL_SECONDS } from './control/methods.js';
-import type { Backlog, WaitResult } from './control/methods.js';
+import type { Backlog, DriveReport, WaitResult } from './control/methods.js';
 
 const SAMPLE_MS = 250;
 // Together these keep a backlog within the size of a control message, even when every character is escaped.
 const MAX_LISTED_FAILURES = 50;
+const MAX_LISTED_CONFLICTS = 20;
 const MAX_TEXT_LENGTH = 1024;
 
 export interface WaitOptions {
@@ -15,16 +16,33 @@ export interface WaitOptions {
   readonly onProgress?: (backlog: Backlog) => void;
 }
 
+const clean = (text: string): string => withoutCaps(text).slice(0, MAX_TEXT_LENGTH);
+
+export async function reportOf(drive: Drive | undefined): Promise<DriveReport> {
+  if (!drive) return { conflictCount: 0, conflicts: [] };
+  const [space, conflicts] = await Promise.all([drive.space(), drive.conflicts()]);
+  return {
+    space,
+    conflictCount: conflicts.length,
+    conflicts: conflicts
+      .slice(0, MAX_LISTED_CONFLICTS)
+      .map(({ path, original, time }) => ({ path: clean(path), original: clean(original), time })),
+  };
+}
+
+type Failure = Backlog['failures'][number];
+
+export function reportable({ path, reason }: Failure): Failure {
+  return { path: clean(path), reason: clean(reason) };
+}
+
 export function backlogOf(drive: Drive | undefined): Backlog {
   if (!drive) return { pendingFiles: 0, pendingBytes: 0, pendingChanges: 0, failureCount: 0, failures: [] };
   const { failures, ...pending } = drive.status();
-  const clean = (text: string): string => withoutCaps(text).slice(0, MAX_TEXT_LENGTH);
   return {
     ...pending,
     failureCount: failures.length,
-    failures: failures
-      .slice(0, MAX_LISTED_FAILURES)
-      .map(({ path, reason }) => ({ path: clean(path), reason: clean(reason) })),
+    failures: failures.slice(0, MAX_LISTED_FAILURES).map(reportable),
   };
 }
 
@@ -53,7 +71,7 @@ export async function waitForGrid(drive: Drive | undefined, options: WaitOptions
     elapsedMs += SAMPLE_MS;
     const backlog = backlogOf(drive);
     if (elapsedMs >= timeoutSeconds * 1000) outcome = 'timeout';
-    else if (hasStalled(backlog, elapsedMs)) outcome = 'stalled';
+    else if (timeoutSeconds === Infinity && hasStalled(backlog, elapsedMs)) outcome = 'stalled';
     else return onProgress?.(backlog);
     giveUp.abort();
   }, SAMPLE_MS);

@@ -3,7 +3,10 @@ import type { Drive } from '../../fs/core/drive-api.js';
 import { openDrive } from '../../fs/core/drive.js';
 import type { GridContext } from '../../grid/client/context.js';
 import { openGrid } from '../../grid/client/grid-client.js';
+import { readDriveConfig } from '../../grid/node/drive-config.js';
 import { openParts } from '../../grid/tasks/parts.js';
+import { mountDefaults } from './mount-settings.js';
+import type { MountSettings } from './mount-settings.js';
 import { MountTable } from './mount-table.js';
 
 /** What a node needs to be mounted, and a storage node does without. */
@@ -18,12 +21,23 @@ export function openDriveServices(
   { nodeDirectory, spoolDirectory }: { nodeDirectory: string; spoolDirectory: string },
   warn: (message: string) => void,
 ): Promise<DriveServices> {
+  const readDefaults = async (): Promise<MountSettings> =>
+    mountDefaults((await readDriveConfig(nodeDirectory)).file);
   return openParts(async (keep) => {
+    const { cacheBytes, spoolBytes } = await readDefaults();
     const grid = keep(await openGrid(context, { stateDirectory: join(nodeDirectory, 'private'), warn }));
     const cacheDirectory = join(nodeDirectory, 'cache');
     const drive = keep(
-      await openDrive({ grid, spoolDirectory, cacheDirectory, secret: context.leaseSecret, warn }),
+      await openDrive({
+        grid,
+        spoolDirectory,
+        cacheDirectory,
+        cacheBytes,
+        spoolBytes,
+        secret: context.leaseSecret,
+        warn,
+      }),
     );
-    return { drive, mounts: new MountTable(drive, warn) };
+    return { drive, mounts: new MountTable(drive, readDefaults, warn) };
   });
 }

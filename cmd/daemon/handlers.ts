@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { backlogOf, waitForGrid } from './backlog.js';
+import { backlogOf, reportOf, waitForGrid } from './backlog.js';
 import type { Backlog, Params, WaitResult } from './control/methods.js';
 import type { Handlers } from './control/server.js';
 import type { DriveServices } from './drive-services.js';
 import { summarizeGrid } from './grid-summary.js';
 import type { Log } from './log.js';
+import { findCap, warmCache } from './path-requests.js';
 import { ownIdentity } from './process-identity.js';
 import type { Services } from './services.js';
 
@@ -84,9 +85,20 @@ export function createHandlers(daemon: DaemonState): Handlers {
       return sync(params, call);
     },
 
+    async cap(params, { signal, progress }) {
+      const services = await (await daemon.services).useDrive();
+      return findCap(services, params, { signal: AbortSignal.any([signal, daemon.closing]), progress });
+    },
+
+    async warm(params, { signal, progress }) {
+      const services = await (await daemon.services).useDrive();
+      return warmCache(services, params, { signal: AbortSignal.any([signal, daemon.closing]), progress });
+    },
+
     async status() {
-      const grid = await summarizeGrid((await daemon.services).node);
+      const { node } = await daemon.services;
       const { drive, mounts } = (await driveInUse(daemon)) ?? {};
+      const [grid, report] = await Promise.all([summarizeGrid(node), reportOf(drive)]);
       const { besideProcess } = daemon;
       return {
         ...grid,
@@ -94,6 +106,7 @@ export function createHandlers(daemon: DaemonState): Handlers {
         besideProcess,
         mounts: mounts?.list() ?? [],
         backlog: backlogOf(drive),
+        report,
       };
     },
 

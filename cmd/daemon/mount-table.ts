@@ -1,16 +1,19 @@
 import { once } from 'node:events';
 import pLimit from 'p-limit';
-import type { Drive } from '../../fs/core/drive-api.js';
+import type { Drive, DriveLimits } from '../../fs/core/drive-api.js';
+import type { Filesystem } from '../../fs/core/filesystem.js';
 import { mountFilesystem } from '../../fs/fuse/mount.js';
 import { clearStaleMount, prepareMountpoint } from '../../fs/fuse/mountpoint.js';
 import { parseCap } from '../../grid/caps/parse.js';
 import { TahoeError, messageOf } from '../../grid/errors.js';
 import { directoryCapOf } from '../cli/location.js';
 import type { MountRequest, MountSummary } from './control/methods.js';
-import { isWithin } from './mount-place.js';
+import { isWithin, notMountedHere } from './mount-place.js';
+import type { MountSettings } from './mount-settings.js';
 
 interface Entry {
   readonly summary: MountSummary;
+  readonly filesystem: Filesystem;
   readonly mount: Awaited<ReturnType<typeof mountFilesystem>>;
   /** Aborts when the drive has left its mount point, even if programs still have its files open. */
   readonly forgotten: AbortController;
@@ -23,9 +26,13 @@ export class MountTable {
   readonly #entries = new Map<string, Entry>();
   /** Keeps two requests for one mount point from both finding it free. */
   readonly #inTurn = pLimit(1);
+  readonly #readDefaults: () => Promise<MountSettings>;
+  /** All mounts share the cache and the spool, so a size holds until another mount gives one. */
+  #askedLimits: DriveLimits = {};
   #closed = false;
 
-  constructor(drive: Drive, log: (message: string) => void) {
+  constructor(drive: Drive, readDefaults: () => Promise<MountSettings>, log: (message: string) => void) {
+    this.#readDefaults = readDefaults;
     this.#drive = drive;
     this.#log = log;
   }
@@ -34,12 +41,23 @@ export class MountTable {
     return [...this.#entries.values()].map((entry) => entry.summary);
   }
 
-  async mount({ cap, path, ...asked }: MountRequest, signal: AbortSignal): Promise<MountSummary> {
+  filesystemAt(mountpoint: string): Filesystem {
+    const entry = this.#entries.get(mountpoint);
+    if (!entry) throw notMountedHere(mountpoint);
+    return entry.filesystem;
+  }
+
+  async mount(
+    { cap, path, settings = {}, ...asked }: MountRequest,
+    signal: AbortSignal,
+  ): Promise<MountSummary> {
     const { mountpoint, allowOther } = asked;
     this.#checkFree(mountpoint);
+    const defaults = await this.#readDefaults();
+    const { fsync = defaults.fsync, dirCacheSeconds = defaults.dirCacheSeconds } = settings;
     // This may wait for the grid, and must not hold up other mounts and unmounts meanwhile.
     const filesystem = await this.#drive
-      .volume(directoryCapOf(parseCap(cap)), { path, readOnly: asked.readOnly })
+      .volume(directoryCapOf(parseCap(cap)), { path, readOnly: asked.readOnly, fsync, dirCacheSeconds })
       .catch((error: unknown) => {
         if (!(error instanceof TahoeError)) throw error;
         throw new TahoeError(`cannot mount ${asked.source}: ${error.message}`, { cause: error });
@@ -51,10 +69,11 @@ export class MountTable {
       await prepareMountpoint(mountpoint);
       const mount = await mountFilesystem(filesystem, mountpoint, { allowOther, warn: this.#log });
       const summary = { ...asked, readOnly: filesystem.readOnly };
-      const entry = { summary, mount, forgotten: new AbortController() };
+      const entry = { summary, filesystem, mount, forgotten: new AbortController() };
       this.#entries.set(mountpoint, entry);
       this.#log(`mounted ${summary.source} at ${mountpoint}`);
       void mount.ended.then(() => this.#forget(entry));
+      await this.#setLimits(settings, defaults);
       return summary;
     });
   }
@@ -64,11 +83,7 @@ export class MountTable {
     return this.#inTurn(async () => {
       const entry = this.#entries.get(mountpoint);
       if (entry) return this.#remove(entry, false);
-      if (!(await clearStaleMount(mountpoint))) {
-        throw new TahoeError(
-          `this node has no drive mounted at ${mountpoint}; "tahoe-drive status" lists its mounts, and -d names another node`,
-        );
-      }
+      if (!(await clearStaleMount(mountpoint))) throw notMountedHere(mountpoint);
       this.#log(`cleared the stale mount at ${mountpoint}`);
     });
   }
@@ -86,6 +101,15 @@ export class MountTable {
     this.#closed = true;
     return this.#inTurn(async () => {
       await Promise.all([...this.#entries.values()].map((entry) => this.#detach(entry)));
+    });
+  }
+
+  #setLimits(asked: DriveLimits, defaults: DriveLimits): Promise<void> {
+    const { cacheBytes = this.#askedLimits.cacheBytes, spoolBytes = this.#askedLimits.spoolBytes } = asked;
+    this.#askedLimits = { cacheBytes, spoolBytes };
+    return this.#drive.setLimits({
+      cacheBytes: cacheBytes ?? defaults.cacheBytes,
+      spoolBytes: spoolBytes ?? defaults.spoolBytes,
     });
   }
 

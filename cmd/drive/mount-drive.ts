@@ -18,6 +18,10 @@ export interface MountFlags {
   readonly readOnly?: true;
   readonly allowOther?: true;
   readonly foreground?: true;
+  readonly fsync?: 'local' | 'grid';
+  readonly dirCacheTime?: number;
+  readonly cacheSize?: number;
+  readonly spoolSize?: number;
 }
 
 /** Refuses what it can before it creates a node or starts a daemon. */
@@ -62,6 +66,12 @@ export async function mountDrive(
       path: source.path,
       readOnly,
       allowOther,
+      settings: {
+        fsync: flags.fsync,
+        dirCacheSeconds: flags.dirCacheTime,
+        cacheBytes: flags.cacheSize,
+        spoolBytes: flags.spoolSize,
+      },
     };
     mounted = await askDaemon(nodeDirectory, 'mount', request, {
       onStarted: () => (daemon.startedHere = true),

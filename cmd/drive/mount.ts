@@ -1,9 +1,12 @@
+import { Option } from 'commander';
 import type { Command } from 'commander';
+import { messageOf } from '../../grid/errors.js';
 import { DEFAULT_ALIAS } from '../../grid/node/aliases.js';
 import { UsageError } from '../cli/exit.js';
 import { looksLikeCap, parseLocation } from '../cli/location.js';
 import type { Location } from '../cli/location.js';
 import { examples, localPath, nodeDirectoryOf } from '../cli/program.js';
+import { parseCacheSize, parseFsync, parseSeconds, parseSpoolSize } from '../daemon/mount-settings.js';
 import type { MountFlags } from './mount-drive.js';
 
 const USAGE = '[ALIAS:[PATH] | CAP[/PATH]] MOUNTPOINT';
@@ -20,6 +23,17 @@ function readArguments(first?: string, second?: string): { source: Location; pat
   return { source: parseLocation(source), path: localPath(path, 'mount point') };
 }
 
+function setting(flags: string, description: string, parse: (text: string) => unknown): Option {
+  const option = new Option(flags, description);
+  return option.argParser((text) => {
+    try {
+      return parse(text);
+    } catch (error) {
+      throw new UsageError(`--${option.name()}: ${messageOf(error)}`);
+    }
+  });
+}
+
 export function addMount(program: Command): void {
   program
     .command('mount')
@@ -34,6 +48,22 @@ export function addMount(program: Command): void {
     .option('--read-only', 'refuse every change')
     .option('--allow-other', 'let other users in, as the modes of the files allow')
     .option('--foreground', 'stay until the drive is unmounted; Ctrl-C unmounts it')
+    .addOption(
+      setting('--fsync <local|grid>', 'where fsync waits for data to be (default: local)', parseFsync),
+    )
+    .addOption(
+      setting('--dir-cache-time <SECONDS>', 'how long a directory is trusted (default: 5)', parseSeconds),
+    )
+    .addOption(
+      setting('--cache-size <SIZE>', "the most that the node's cache takes (default: 1GiB)", parseCacheSize),
+    )
+    .addOption(
+      setting(
+        '--spool-size <SIZE>',
+        "the most that the node's unsent data takes (default: a third of the free disk)",
+        parseSpoolSize,
+      ),
+    )
     .addHelpText(
       'after',
       examples('tahoe-drive mount ~/TahoeDrive', 'tahoe-drive mount tahoe:Photos ~/Photos --read-only'),

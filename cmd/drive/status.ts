@@ -1,17 +1,19 @@
 import type { Command } from 'commander';
+import type { DriveSpace, Usage } from '../../fs/core/drive-api.js';
 import { examples, nodeDirectoryOf } from '../cli/program.js';
 import { print, printJson } from '../cli/terminal.js';
-import type { MountSummary, Result, ServerSummary } from '../daemon/control/methods.js';
+import type { DriveReport, MountSummary, Result, ServerSummary } from '../daemon/control/methods.js';
 import { askDaemon } from '../daemon/launch.js';
 import { describePending, formatBytes } from '../text/amounts.js';
 
-const MAX_PRINTED_FAILURES = 10;
+const MAX_PRINTED = 10;
 
 type Status = Result<'status'>;
 
 /** Scripts read this: add keys, but never rename or remove one. */
 function toJson(status: Status, nodeDirectory: string): object {
   const { pid, role, locations, besideProcess, mounts, servers, introducers, backlog } = status;
+  const { space, conflictCount, conflicts } = status.report;
   return {
     node_directory: nodeDirectory,
     pid,
@@ -41,6 +43,15 @@ function toJson(status: Status, nodeDirectory: string): object {
     pending_changes: backlog.pendingChanges,
     failed_uploads: backlog.failureCount,
     failures: backlog.failures.map(({ path, reason }) => ({ path, reason })),
+    grid_available_bytes: space?.gridAvailableBytes ?? null,
+    grid_full: space?.isGridFull ?? false,
+    disk_full: space?.isDiskFull ?? false,
+    spool_bytes: space?.spool.usedBytes ?? null,
+    spool_limit_bytes: space?.spool.limitBytes ?? null,
+    cache_bytes: space?.cache.usedBytes ?? null,
+    cache_limit_bytes: space?.cache.limitBytes ?? null,
+    conflict_count: conflictCount,
+    conflicts: conflicts.map(({ path, original, time }) => ({ path, original, time })),
   };
 }
 
@@ -76,9 +87,34 @@ function nodeLines(
   ];
 }
 
-function clientLines({ role, mounts, servers, introducers, backlog }: Status): string[] {
+function spaceLines({ gridAvailableBytes, isGridFull, isDiskFull, spool, cache }: DriveSpace): string[] {
+  const usage = ({ usedBytes, limitBytes }: Usage): string =>
+    `${formatBytes(usedBytes)} of ${formatBytes(limitBytes)}`;
+  const room =
+    gridAvailableBytes === undefined
+      ? 'unknown; no server has answered'
+      : `${formatBytes(gridAvailableBytes)} free for files`;
+  return [
+    `Space:    ${isGridFull ? `the grid is full, with ${room}; add a server, or make room on one` : room}`,
+    `Spool:    ${usage(spool)}${isDiskFull ? "; this machine's disk is full, so writes fail" : ''}`,
+    `Cache:    ${usage(cache)}`,
+  ];
+}
+
+function conflictLines({ conflicts, conflictCount }: DriveReport): string[] {
+  if (conflictCount === 0) return [];
+  return [
+    `Conflicts: ${conflictCount}; each stays here until its file is removed or renamed`,
+    ...conflicts
+      .slice(0, MAX_PRINTED)
+      .map(({ path, original }) => `  ${path}: a second version of ${original}`),
+    ...(conflictCount > MAX_PRINTED ? [`  and ${conflictCount - MAX_PRINTED} more`] : []),
+  ];
+}
+
+function clientLines({ role, mounts, servers, introducers, backlog, report }: Status): string[] {
   if (role === 'introducer') return [];
-  const failures = backlog.failures.slice(0, MAX_PRINTED_FAILURES);
+  const failures = backlog.failures.slice(0, MAX_PRINTED);
   const unlisted = backlog.failureCount - failures.length;
   return [
     `Mounts:   ${mounts.length || 'none'}`,
@@ -87,19 +123,21 @@ function clientLines({ role, mounts, servers, introducers, backlog }: Status): s
     ...introducers.map(introducerLine),
     `Servers:  ${countConnected(servers)}`,
     ...servers.map(serverLine),
+    ...(report.space ? spaceLines(report.space) : []),
     `Pending:  ${backlog.pendingChanges + backlog.pendingFiles > 0 ? describePending(backlog) : 'nothing; all is on the grid'}`,
     `Failed:   ${backlog.failureCount > 0 ? `${backlog.failureCount}, to be tried again` : 'none'}`,
     ...failures.map(({ path, reason }) => `  ${path}: ${reason}`),
     ...(unlisted > 0 ? [`  and ${unlisted} more`] : []),
+    ...conflictLines(report),
   ];
 }
 
 export function addStatus(program: Command): void {
   program
     .command('status')
-    .summary('show mounts, introducers, servers, and pending and failed uploads')
+    .summary('show mounts, servers, space, uploads and conflicts')
     .description(
-      'Show mounts, introducers, servers, and pending and failed uploads. Starts the daemon when it is not running.',
+      'Show mounts, introducers, servers, space, pending and failed uploads, and conflicts. Starts the daemon when it is not running.',
     )
     .option('--json', 'print one JSON object')
     .addHelpText('after', examples('tahoe-drive status --json | jq .pending_bytes'))

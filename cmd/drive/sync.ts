@@ -11,7 +11,7 @@ export function addSync(program: Command): void {
     .summary('wait until every change is on the grid')
     .description(
       'Wait until every change made so far is on the grid, and exit 0 only then. ' +
-        `Gives up when uploads have failed for ${STALL_SECONDS} s with none getting through.`,
+        `Without --timeout, gives up when uploads have failed for ${STALL_SECONDS} s with none getting through.`,
     )
     .addOption(timeoutOption())
     .addHelpText('after', examples('tahoe-drive sync --timeout 600'))

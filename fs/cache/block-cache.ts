@@ -67,6 +67,23 @@ export class BlockCache {
     }
   }
 
+  usageOf({ size, blockSize }: StoredContent): number {
+    const rest = size % blockSize;
+    return Math.floor(size / blockSize) * this.store.usageOf(blockSize) + (rest && this.store.usageOf(rest));
+  }
+
+  /** Makes sure that a sound copy of a block is on the disk. Resolves to false if the disk does not take it. */
+  async keep(content: StoredContent, index: number): Promise<boolean> {
+    const id = blockId(content, index);
+    if (await this.store.get(id)) return true;
+    const block = this.#memory.get(id) ?? (await this.#download(content, index));
+    return this.store.put(id, block);
+  }
+
+  holds(content: StoredContent, index: number): Promise<boolean> {
+    return this.store.has(blockId(content, index));
+  }
+
   #fetch(content: StoredContent, index: number): Promise<Buffer> {
     const id = blockId(content, index);
     let fetching = this.#fetching.get(id);
@@ -75,6 +92,7 @@ export class BlockCache {
         .get(id)
         .then(async (saved) => {
           const block = saved ?? (await this.#download(content, index));
+          if (!saved) this.#saveIfRoom(id, block);
           this.#memory.set(id, block);
           return block;
         })
@@ -84,8 +102,8 @@ export class BlockCache {
     return fetching;
   }
 
-  async #download(content: StoredContent, index: number): Promise<Buffer> {
-    const block = await this.patience
+  #download(content: StoredContent, index: number): Promise<Buffer> {
+    return this.patience
       .withDeadline(async (signal) => {
         const file = this.#files.get(content.id) ?? content.open(signal);
         this.#files.set(content.id, file);
@@ -95,10 +113,11 @@ export class BlockCache {
         this.#files.delete(content.id);
         throw error;
       });
-    if (this.#unsavedBytes < MAX_UNSAVED_BYTES) {
-      this.#unsavedBytes += block.length;
-      void this.store.put(blockId(content, index), block).then(() => (this.#unsavedBytes -= block.length));
-    }
-    return block;
+  }
+
+  #saveIfRoom(id: string, block: Buffer): void {
+    if (this.#unsavedBytes >= MAX_UNSAVED_BYTES) return;
+    this.#unsavedBytes += block.length;
+    void this.store.put(id, block).then(() => (this.#unsavedBytes -= block.length));
   }
 }

@@ -4,6 +4,8 @@ import type { DirectoryListing } from '../../grid/directory/listing.js';
 import { netstring, readNetstring } from '../../grid/encoding/netstring.js';
 import type { SealedStore } from './sealed-store.js';
 
+const MAX_HEADER_BYTES = 256;
+
 function idOf(cap: DirectoryCap): string {
   return cap.readOnly().reveal();
 }
@@ -21,6 +23,15 @@ export class ListingCache {
     const { value, next } = readNetstring(stored, 0);
     const { version } = JSON.parse(value.toString()) as { version?: MutableVersion };
     return this.grid.restoreDirectory(cap, stored.subarray(next), version);
+  }
+
+  /** At most, for a directory of this size. */
+  usageOf(packedBytes: number): number {
+    return this.store.usageOf(MAX_HEADER_BYTES + packedBytes);
+  }
+
+  holds(cap: DirectoryCap): Promise<boolean> {
+    return this.store.has(idOf(cap));
   }
 
   async put({ cap, version, packed }: DirectoryListing): Promise<void> {

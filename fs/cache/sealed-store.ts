@@ -1,10 +1,13 @@
 import { createHmac, hkdfSync, randomBytes, webcrypto } from 'node:crypto';
-import { mkdir, open, readFile, readdir, rename, rm, stat } from 'node:fs/promises';
+import { mkdir, open, readFile, readdir, rename, rm, stat, statfs } from 'node:fs/promises';
 import { join } from 'node:path';
 import { hasCode } from '../../grid/errors.js';
 
 const NONCE_BYTES = 12;
+const TAG_BYTES = 16;
 const DISK_BLOCK_BYTES = 4096;
+/** The cache does not grow into the last of a disk: the spool and the journal need that more. */
+const LEFT_FREE_BYTES = 64 << 20;
 const NAME_PATTERN = /^[0-9a-f]{32}$/;
 
 function diskUsage(size: number): number {
@@ -42,6 +45,22 @@ export class SealedStore {
     return this.#used;
   }
 
+  get capacity(): number {
+    return this.limit;
+  }
+
+  /** What a value of this length takes of the capacity. */
+  usageOf(length: number): number {
+    return diskUsage(NONCE_BYTES + length + TAG_BYTES);
+  }
+
+  /** Does not read the value. */
+  async has(id: string): Promise<boolean> {
+    const name = this.#nameOf(id);
+    await (this.#writing.get(name) ?? this.#scanned);
+    return this.#files.has(name);
+  }
+
   async get(id: string): Promise<Buffer | undefined> {
     const name = this.#nameOf(id);
     await this.#writing.get(name);
@@ -71,8 +90,9 @@ export class SealedStore {
   }
 
   async resize(limit: number): Promise<void> {
+    await this.#scanned;
     this.limit = limit;
-    await this.#scanned.then(() => this.#evict()).catch(() => undefined);
+    await this.#evict(limit).catch(() => undefined);
   }
 
   async settle(): Promise<void> {
@@ -91,14 +111,12 @@ export class SealedStore {
       const cipher = { name: 'AES-GCM', iv, additionalData: Buffer.from(name) };
       const sealed = new Uint8Array(await webcrypto.subtle.encrypt(cipher, await this.#key, value));
       const size = diskUsage(iv.length + sealed.length);
-      if (size > this.limit) throw new RangeError('the value is larger than the cache');
+      const spare = await this.#spareOnDisk();
+      const limit = Math.min(this.limit, this.#used + spare);
+      if (size > limit) throw new RangeError('the value is larger than the cache');
       this.#account(name, size);
-      await this.#evict();
-      const file = await open(temporary, 'w', 0o600).catch(async (error: unknown) => {
-        if (!hasCode(error, 'ENOENT')) throw error;
-        await mkdir(this.directory, { recursive: true, mode: 0o700 });
-        return open(temporary, 'w', 0o600);
-      });
+      await this.#evict(limit);
+      const file = await open(temporary, 'w', 0o600);
       const { bytesWritten } = await file.writev([iv, sealed]).finally(() => file.close());
       if (bytesWritten < iv.length + sealed.length) throw new RangeError('the disk is full');
       await rename(temporary, path);
@@ -112,6 +130,16 @@ export class SealedStore {
     return false;
   }
 
+  /** Makes the directory when it is missing. */
+  async #spareOnDisk(): Promise<number> {
+    const { blocks, bavail, bsize } = await statfs(this.directory).catch(async (error: unknown) => {
+      if (!hasCode(error, 'ENOENT')) throw error;
+      await mkdir(this.directory, { recursive: true, mode: 0o700 });
+      return statfs(this.directory);
+    });
+    return blocks === 0 ? Infinity : Math.max(0, bavail * bsize - LEFT_FREE_BYTES);
+  }
+
   #account(name: string, size: number): void {
     this.#forget(name);
     this.#files.set(name, size);
@@ -123,9 +151,9 @@ export class SealedStore {
     this.#files.delete(name);
   }
 
-  async #evict(): Promise<void> {
+  async #evict(limit: number): Promise<void> {
     for (const name of this.#files.keys()) {
-      if (this.#used <= this.limit) return;
+      if (this.#used <= limit) return;
       this.#forget(name);
       await rm(join(this.directory, name), { force: true });
     }
@@ -142,6 +170,7 @@ export class SealedStore {
     }
     found.sort((a, b) => a.usedAt - b.usedAt);
     for (const { name, size } of found) this.#account(name, diskUsage(size));
-    await this.#evict();
+    // The last run may have had a larger size, which the next `resize` is about to ask for again.
+    this.limit = Math.max(this.limit, this.#used);
   }
 }

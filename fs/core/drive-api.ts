@@ -3,7 +3,15 @@ import type { Grid } from '../../grid/client/grid.js';
 import type { PatienceLimits } from '../cache/patience.js';
 import type { Filesystem } from './filesystem.js';
 
-export interface DriveOptions {
+export interface DriveLimits {
+  /** The most that the cache takes on disk. */
+  readonly cacheBytes?: number | undefined;
+  /** The most that the spool takes on disk. It never takes more than a third of the free space. */
+  readonly spoolBytes?: number | undefined;
+}
+
+/** A cache that is found larger than `cacheBytes` does not grow, and shrinks only at `setLimits`. */
+export interface DriveOptions extends DriveLimits {
   readonly grid: Grid;
   /** NODEDIR/private/spool */
   readonly spoolDirectory: string;
@@ -13,10 +21,6 @@ export interface DriveOptions {
   readonly secret: Buffer;
   /** Told of faults that no caller is waiting for, in one line without caps. */
   readonly warn: (message: string) => void;
-  /** The most that the cache takes on disk. */
-  readonly cacheBytes?: number | undefined;
-  /** The most that the spool takes on disk. It never takes more than a third of the free space. */
-  readonly spoolBytes?: number | undefined;
   readonly patience?: PatienceLimits | undefined;
 }
 
@@ -41,6 +45,30 @@ export interface DriveStatus {
   readonly failures: readonly { readonly path: string; readonly reason: string }[];
 }
 
+/** A file that holds this node's version of something which another writer changed too. */
+export interface Conflict {
+  readonly path: string;
+  /** Where the other writer's version is. */
+  readonly original: string;
+  /** ISO 8601 */
+  readonly time: string;
+}
+
+export interface Usage {
+  readonly usedBytes: number;
+  readonly limitBytes: number;
+}
+
+export interface DriveSpace {
+  /** In bytes of files. Undefined until a server has said. */
+  readonly gridAvailableBytes: number | undefined;
+  /** Whether the servers lack the room for what is pending, or for any file of some size. */
+  readonly isGridFull: boolean;
+  readonly isDiskFull: boolean;
+  readonly spool: Usage;
+  readonly cache: Usage;
+}
+
 /** The filesystem core of one node: one journal, write-back and cache under any number of volumes. */
 export interface Drive {
   /** Fails, naming the cause, unless the root is a directory that can be read. */
@@ -51,6 +79,11 @@ export interface Drive {
    */
   sync(signal?: AbortSignal): Promise<void>;
   status(): DriveStatus;
+  /** Oldest first. One ends when its file is removed or renamed. */
+  conflicts(): Promise<Conflict[]>;
+  space(): Promise<DriveSpace>;
+  /** A limit that is left out goes back to its default. Nothing unsent is dropped. */
+  setLimits(limits: DriveLimits): Promise<void>;
   /** Stops the write-back and makes the spool durable. What is pending goes on at the next start. */
   close(): Promise<void>;
 }

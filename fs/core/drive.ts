@@ -1,7 +1,7 @@
 import type { DirectoryCap } from '../../grid/caps/cap.js';
 import { hasCode, messageOf } from '../../grid/errors.js';
 import type { Ledger } from '../journal/ledger.js';
-import type { Drive, DriveOptions, DriveStatus, VolumeOptions } from './drive-api.js';
+import type { Drive, DriveOptions, DriveSpace, DriveStatus, VolumeOptions } from './drive-api.js';
 import { FsError } from './errors.js';
 import type { Filesystem } from './filesystem.js';
 import { openParts } from './parts.js';
@@ -11,6 +11,8 @@ import { Volume } from './volume.js';
 import { walkToDirectory } from './walk.js';
 
 const DEFAULT_DIR_CACHE_SECONDS = 5;
+/** Servers seldom get down to nothing: the last shares that they refuse leave some room. */
+const FULL_GRID_BYTES = 1 << 20;
 
 async function openVolume(parts: Parts, cap: DirectoryCap, options: VolumeOptions): Promise<Filesystem> {
   const { path = '', dirCacheSeconds = DEFAULT_DIR_CACHE_SECONDS } = options;
@@ -46,7 +48,18 @@ function statusOf({ changes }: Ledger): DriveStatus {
   return { pendingFiles, pendingBytes, pendingChanges: changes.size, failures };
 }
 
-async function close({ writeBack, patience, ledger, spool, stores }: Parts): Promise<void> {
+async function spaceOf({ space, ledger, spool, cache }: Parts): Promise<DriveSpace> {
+  const available = (await space.onGrid())?.available;
+  return {
+    gridAvailableBytes: available,
+    isGridFull: (available ?? Infinity) < Math.max(FULL_GRID_BYTES, statusOf(ledger).pendingBytes),
+    isDiskFull: spool.isDiskFull,
+    spool: { usedBytes: spool.used, limitBytes: spool.capacity },
+    cache: { usedBytes: cache.used, limitBytes: cache.limit },
+  };
+}
+
+async function close({ writeBack, patience, ledger, spool, cache, conflicts }: Parts): Promise<void> {
   const stopped = writeBack.stop();
   patience.abortAll();
   await stopped;
@@ -58,8 +71,8 @@ async function close({ writeBack, patience, ledger, spool, stores }: Parts): Pro
     }
     await spool.sync(edited.flatMap(({ draft }) => [...(draft?.files ?? [])]));
   } finally {
-    await ledger.close();
-    await Promise.all(stores.map((store) => store.settle()));
+    await Promise.all([cache.settle(), conflicts.settle()]);
+    await ledger.close().finally(() => spool.close());
   }
 }
 
@@ -73,6 +86,12 @@ export async function openDrive(options: DriveOptions): Promise<Drive> {
       return parts.writeBack.drain(signal);
     },
     status: () => statusOf(parts.ledger),
+    conflicts: () => parts.conflicts.list(),
+    space: () => spaceOf(parts),
+    setLimits({ cacheBytes, spoolBytes = Infinity }) {
+      parts.spool.limit = spoolBytes;
+      return parts.cache.resize(cacheBytes);
+    },
     close: () => (closing ??= close(parts)),
   };
 }

@@ -34,8 +34,22 @@ export class FsError extends TahoeError {
   }
 }
 
+export const DISK_FULL = "this machine's disk is full; make room where the node directory is";
+
+export function isDiskFull(error: unknown): boolean {
+  return hasCode(error, 'ENOSPC', 'EDQUOT');
+}
+
+export function isSystemError(error: unknown): boolean {
+  return error instanceof Error && 'syscall' in error;
+}
+
 /** A failure of this machine's disk, as the caller of a filesystem call should see it. */
 export function diskError(cause: unknown): FsError {
   if (cause instanceof FsError) return cause;
-  return new FsError(hasCode(cause, 'ENOSPC', 'EDQUOT') ? 'ENOSPC' : 'EIO', messageOf(cause), { cause });
+  if (isDiskFull(cause)) {
+    return new FsError('ENOSPC', DISK_FULL, { cause });
+  }
+  const prefix = isSystemError(cause) ? "this machine's disk failed: " : '';
+  return new FsError('EIO', prefix + messageOf(cause), { cause });
 }

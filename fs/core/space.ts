@@ -6,7 +6,7 @@ const MAX_AGE_MILLISECONDS = 2000;
 
 /** The figures behind `df`. While the servers are away it gives the last ones seen. */
 export class Space {
-  #last: GridSpace = { total: 0, available: 0 };
+  #last: GridSpace | undefined;
   #askedAt = -Infinity;
   #asking: Promise<unknown> = Promise.resolve();
 
@@ -17,12 +17,22 @@ export class Space {
   ) {}
 
   async measure(): Promise<GridSpace> {
+    // Programs that look before they write must not take an outage for a full drive.
+    const { total, available } = (await this.onGrid()) ?? {
+      total: this.spool.capacity,
+      available: this.spool.capacity,
+    };
+    return { total, available: Math.max(0, available - this.spool.used) };
+  }
+
+  /** Undefined until a server has answered. */
+  async onGrid(): Promise<GridSpace | undefined> {
     if (performance.now() - this.#askedAt > MAX_AGE_MILLISECONDS) {
       this.#askedAt = performance.now();
       const answer = this.patience.withDeadline((signal) => this.grid.space({ signal }));
       this.#asking = this.patience.forNewer(answer.then((space) => (this.#last = space)));
     }
     await this.#asking;
-    return { total: this.#last.total, available: Math.max(0, this.#last.available - this.spool.used) };
+    return this.#last;
   }
 }

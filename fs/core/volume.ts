@@ -1,4 +1,5 @@
 import { LiteralCap } from '../../grid/caps/cap.js';
+import type { KnownCap } from '../../grid/caps/cap.js';
 import { linkTo } from '../../grid/directory/entry.js';
 import { MAX_LITERAL_SIZE } from '../../grid/immutable/upload.js';
 import { Draft } from '../spool/draft.js';
@@ -18,12 +19,23 @@ import { Folder } from '../tree/folder.js';
 import { Inode } from '../tree/inode.js';
 import { checkNewName, storedName } from '../tree/names.js';
 import { FsError, diskError } from './errors.js';
-import type { FileHandle, Filesystem, FsNode, NewNode, Owner } from './filesystem.js';
+import type {
+  CapOptions,
+  FileHandle,
+  Filesystem,
+  FsNode,
+  NewNode,
+  Owner,
+  WarmOptions,
+  WarmReport,
+} from './filesystem.js';
 import { Handle } from './handle.js';
 import { Node } from './node.js';
 import type { Scope } from './scope.js';
-import { enter, loopTarget, occupant, requireOccupant, walkToPlace } from './walk.js';
+import { capOf } from './sharing.js';
+import { enter, loopTarget, occupant, requireOccupant, walkToInode, walkToPlace } from './walk.js';
 import type { Place } from './walk.js';
+import { warm } from './warming.js';
 
 const SET_GROUP_ID = 0o2000;
 
@@ -43,9 +55,8 @@ export class Volume implements Filesystem {
   }
 
   async lookup(path: string): Promise<FsNode> {
-    const place = await walkToPlace(this.scope, path);
-    if (!place) return new Node(this.scope, this.scope.root, []);
-    return new Node(this.scope, requireOccupant(this.scope, place), place.directory.trail);
+    const { inode, trail } = await walkToInode(this.scope, path);
+    return new Node(this.scope, inode, trail);
   }
 
   async create(path: string, node: NewNode): Promise<FileHandle> {
@@ -138,6 +149,14 @@ export class Volume implements Filesystem {
     return this.scope.space.measure();
   }
 
+  capOf(path: string, options: CapOptions): Promise<KnownCap> {
+    return capOf(this.scope, path, options);
+  }
+
+  warm(path: string, options: WarmOptions = {}): Promise<WarmReport> {
+    return warm(this.scope, path, options);
+  }
+
   async #placeFor(path: string, ifRoot: 'EEXIST' | 'EBUSY'): Promise<Place> {
     await this.scope.pressure.makeRoom(0);
     const place = await walkToPlace(this.scope, path);
@@ -160,6 +179,7 @@ export class Volume implements Filesystem {
     const { directory, spelling } = place;
     if (occupant(this.scope, place)) throw new FsError('EEXIST');
     this.#checkWritable(place);
+    this.scope.pressure.checkDisk();
     checkNewName(spelling);
     const parent = directory.inode.attributes;
     const inherited = parent.mode & SET_GROUP_ID;

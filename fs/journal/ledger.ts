@@ -41,6 +41,7 @@ export class Ledger {
 
   private constructor(
     private readonly file: JournalFile<JournalRecord[]>,
+    private readonly spool: Spool,
     replay: Replay,
     private readonly warn: (message: string) => void,
   ) {
@@ -62,7 +63,7 @@ export class Ledger {
     }
     // The preserved journal is a second link to the same file, so it must be replaced, not cut.
     if (isDamaged) await replaceFile(path, (await readFile(path)).subarray(0, length));
-    const ledger = new Ledger(new JournalFile(path, length), replay, warn);
+    const ledger = new Ledger(new JournalFile(path, length), spool, replay, warn);
     ledger.discard(leftovers);
     return ledger;
   }
@@ -166,7 +167,7 @@ export class Ledger {
     this.#unwritten = this.#unwritten.concat(this.#recorder.take());
     if (this.#unwritten.length === 0) return;
     try {
-      this.file.append(this.#unwritten);
+      this.spool.withReserve(() => this.file.append(this.#unwritten));
     } catch (error) {
       throw diskError(error);
     }

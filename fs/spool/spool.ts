@@ -4,6 +4,8 @@ import { basename, join } from 'node:path';
 import pLimit from 'p-limit';
 import { makeDirectories, syncDirectory } from '../../grid/disk/durable.js';
 import { hasCode } from '../../grid/errors.js';
+import { isDiskFull } from '../core/errors.js';
+import { Reserve } from './reserve.js';
 import { SpoolFile } from './spool-file.js';
 
 /** Left free for the journal, so that deleting files and finishing uploads work on a full disk. */
@@ -20,13 +22,18 @@ export class Spool {
   readonly #unclaimed = new Map<number, SpoolFile>();
   #nextId = 1;
   #used = 0;
-  #diskLimit = 0;
+  readonly #reserve: Reserve;
+  /** Free on the disk, or used by the spool, beyond what is left for the journal. */
+  #diskShare = 0;
+  #isDiskFull = false;
   #diskCheckedAt = -Infinity;
 
   private constructor(
     readonly directory: string,
-    private readonly limit: number,
-  ) {}
+    public limit: number,
+  ) {
+    this.#reserve = new Reserve(join(directory, 'reserve'));
+  }
 
   static async open(directory: string, limit: number): Promise<Spool> {
     await makeDirectories(directory, 0o700);
@@ -37,6 +44,7 @@ export class Spool {
         spool.#unclaimed.set(id, spool.#file(id, (await stat(spool.#pathOf(id))).size));
       }),
     );
+    spool.#lookAtDisk();
     return spool;
   }
 
@@ -44,13 +52,38 @@ export class Spool {
     return this.#used;
   }
 
+  /** The most that the spool may hold now. */
+  get capacity(): number {
+    this.#lookAtDisk();
+    const share = this.#isDiskFull ? 0 : this.#diskShare * SHARE_OF_FREE_SPACE;
+    return Math.max(0, Math.floor(Math.min(this.limit, share)));
+  }
+
+  /** Whether what the disk has left is only for finishing and removing things. */
+  get isDiskFull(): boolean {
+    this.#lookAtDisk();
+    return this.#isDiskFull;
+  }
+
   hasRoom(bytes: number): boolean {
-    if (performance.now() - this.#diskCheckedAt > DISK_CHECK_INTERVAL) {
-      const { bavail, bsize } = statfsSync(this.directory);
-      this.#diskLimit = (bavail * bsize + this.#used - RESERVED_BYTES) * SHARE_OF_FREE_SPACE;
-      this.#diskCheckedAt = performance.now();
+    return this.#used + bytes <= this.capacity;
+  }
+
+  /** Runs a write to the journal, again after each piece of the reserve that a full disk makes it need. */
+  withReserve(write: () => void): void {
+    for (;;) {
+      try {
+        write();
+        return;
+      } catch (error) {
+        if (!isDiskFull(error) || !this.#reserve.spend()) throw error;
+        this.#diskCheckedAt = -Infinity;
+      }
     }
-    return this.#used + bytes <= Math.min(this.limit, this.#diskLimit);
+  }
+
+  close(): void {
+    this.#reserve.close();
   }
 
   create(): SpoolFile {
@@ -89,6 +122,17 @@ export class Spool {
     }
     await syncDirectory(directory);
     return directory;
+  }
+
+  #lookAtDisk(): void {
+    if (performance.now() - this.#diskCheckedAt <= DISK_CHECK_INTERVAL) return;
+    const { blocks, bavail, bsize } = statfsSync(this.directory);
+    // Some network filesystems give no figures.
+    const free = blocks === 0 ? Infinity : bavail * bsize;
+    this.#diskShare = free + this.#used - RESERVED_BYTES;
+    this.#isDiskFull = free < RESERVED_BYTES / 2;
+    this.#diskCheckedAt = performance.now();
+    if (!this.#isDiskFull) this.#reserve.refill();
   }
 
   #pathOf(id: number): string {

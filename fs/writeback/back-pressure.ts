@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FsError } from '../core/errors.js';
+import { DISK_FULL, FsError } from '../core/errors.js';
 import type { Ledger } from '../journal/ledger.js';
 import type { Spool } from '../spool/spool.js';
 import type { Inode } from '../tree/inode.js';
@@ -28,12 +28,18 @@ export class BackPressure {
     while (ledger.changes.size >= MAX_PENDING_CHANGES || (bytes > 0 && !spool.hasRoom(bytes))) {
       const canShrink = ledger.changes.size > 0 || ledger.isDiscarding;
       if (!canShrink || this.#hasStalled((this.#fullSince ??= performance.now()))) {
+        this.checkDisk();
         throw new FsError('ENOSPC', 'the spool is full; "tahoe-drive status" shows what it waits for');
       }
       this.#draining ??= Promise.allSettled([writeBack.drain()]).then(() => (this.#draining = undefined));
       await sleep(POLL_MILLISECONDS);
     }
     if (bytes > 0 || this.#draining === undefined) this.#fullSince = undefined;
+  }
+
+  /** Fails while the journal needs what is left of the disk for removals. */
+  checkDisk(): void {
+    if (this.spool.isDiskFull) throw new FsError('ENOSPC', DISK_FULL);
   }
 
   /** Resolves when the inode is on the grid. */

@@ -7,6 +7,11 @@ const QUIET_BYTES_PER_MILLISECOND = 20_000;
 const MAX_AGE = 5000;
 const MAX_CONTENT_AGE = 60_000;
 const AGE_BYTES_PER_MILLISECOND = 1000;
+// A small edit of a large file, such as a line added to a log, waits for more by what would be sent again.
+const QUIET_RESENT_BYTES_PER_MILLISECOND = 1000;
+const MAX_QUIET_FOR_RESENT = 30_000;
+const AGE_RESENT_BYTES_PER_MILLISECOND = 50;
+const MAX_AGE_FOR_RESENT = 300_000;
 const FIRST_RETRY = 1000;
 const LAST_RETRY = 15_000;
 
@@ -17,11 +22,19 @@ export function dueAt({ inode, touchedAt, startedAt }: Change): number {
     return Math.min(touchedAt + QUIET, startedAt + MAX_AGE);
   }
   const size = inode.draft?.layout.size ?? 0;
+  let resent = inode.link ? size : 0;
+  for (const file of inode.draft?.files ?? []) resent -= file.size;
   const quiet = Math.max(
     QUIET + size / QUIET_BYTES_PER_MILLISECOND,
+    Math.min(resent / QUIET_RESENT_BYTES_PER_MILLISECOND, MAX_QUIET_FOR_RESENT),
     inode.writers > 0 ? QUIET_WHILE_OPEN : 0,
   );
-  return Math.min(touchedAt + quiet, startedAt + Math.max(MAX_CONTENT_AGE, size / AGE_BYTES_PER_MILLISECOND));
+  const age = Math.max(
+    MAX_CONTENT_AGE,
+    size / AGE_BYTES_PER_MILLISECOND,
+    Math.min(resent / AGE_RESENT_BYTES_PER_MILLISECOND, MAX_AGE_FOR_RESENT),
+  );
+  return Math.min(touchedAt + quiet, startedAt + age);
 }
 
 export function noteFailure(change: Change, reason: string): void {

@@ -1,5 +1,5 @@
 import { TahoeError, messageOf } from '../../grid/errors.js';
-import { FsError } from '../core/errors.js';
+import { FsError, diskError, isSystemError } from '../core/errors.js';
 import type { Ledger } from '../journal/ledger.js';
 import type { Change } from '../tree/change.js';
 import type { Folder } from '../tree/folder.js';
@@ -22,6 +22,12 @@ interface Waiter {
   readonly end: (error?: Error) => void;
 }
 
+function reasonOf(error: unknown): string {
+  if (error instanceof TahoeError) return error.message;
+  // Failures of the network arrive as a server's.
+  return isSystemError(error) ? diskError(error).message : `internal error: ${messageOf(error)}`;
+}
+
 /** Sends pending changes to the grid, each when it is due or when someone waits for it. */
 export class WriteBack {
   /** When something last got closer to being stored, in monotonic milliseconds. */
@@ -31,6 +37,8 @@ export class WriteBack {
   readonly #publishing = new Set<Folder>();
   readonly #tasks = new Set<Promise<unknown>>();
   readonly #waiters = new Set<Waiter>();
+  /** The most bytes that any attempt at a change's upload has sent. */
+  readonly #farthest = new WeakMap<Change, number>();
   readonly #stopping = new AbortController();
   #timer: NodeJS.Timeout | undefined;
   #timerAt = Infinity;
@@ -145,9 +153,13 @@ export class WriteBack {
   }
 
   async #upload(inode: Inode, signal: AbortSignal): Promise<boolean> {
-    // A retry that sends the same bytes again is no progress.
-    const onProgress = (): void => {
-      if (!inode.change?.failure) this.progressAt = performance.now();
+    const onProgress = (bytes: number): void => {
+      const change = inode.change;
+      // A retry that sends the same bytes again is no progress. One that gets further has stopped failing.
+      if (!change || (change.failure && bytes <= (this.#farthest.get(change) ?? 0))) return;
+      this.#farthest.set(change, bytes);
+      change.failure = undefined;
+      this.progressAt = performance.now();
     };
     try {
       await this.uploader.upload(inode, { signal, onProgress });
@@ -179,7 +191,7 @@ export class WriteBack {
   }
 
   #failed(changes: readonly Change[], error: unknown): void {
-    const reason = error instanceof TahoeError ? error.message : `internal error: ${messageOf(error)}`;
+    const reason = reasonOf(error);
     for (const change of changes) noteFailure(change, reason);
     if (reason !== this.#lastWarning) this.warn(`could not store a change, and will try again: ${reason}`);
     this.#lastWarning = reason;

@@ -57,7 +57,7 @@ function parseBoolean(text: string): boolean {
   throw new FormatError('expected true or false');
 }
 
-function parseSize(text: string): number {
+export function parseSize(text: string): number {
   const [, digits, prefix, binary] = /^(\d+(?:\.\d+)?)\s*([KMGTPE])?(I)?B?$/.exec(text.toUpperCase()) ?? [];
   if (digits === undefined) throw new FormatError('expected a size such as 500M, 10G or 2GiB');
   const power = prefix ? SIZE_PREFIXES.indexOf(prefix) + 1 : 0;

@@ -1,8 +1,10 @@
-import type { DriveStatus } from '../../../fs/core/drive-api.js';
+import type { Conflict, DriveSpace, DriveStatus } from '../../../fs/core/drive-api.js';
+import type { WarmProgress, WarmReport } from '../../../fs/core/filesystem.js';
 import type { IntroducerStatus, RunningNode } from '../../../grid/node/running-node.js';
+import type { MountSettings } from '../mount-settings.js';
 import type { ProcessIdentity } from '../process-identity.js';
 
-/** A wait for the grid ends once uploads have failed for this long with nothing getting through. */
+/** A wait for the grid without a timeout ends once uploads have failed for this long with nothing getting through. */
 export const STALL_SECONDS = 30;
 /** How long a daemon that is stopping goes on uploading. */
 export const STOP_GRACE_SECONDS = 10;
@@ -28,6 +30,21 @@ export interface MountSummary {
 
 export interface MountRequest extends MountSummary {
   readonly cap: string;
+  readonly path: string;
+  readonly settings?: MountSettings;
+}
+
+export interface DriveReport {
+  /** Absent while the node has no drive. */
+  readonly space?: DriveSpace;
+  readonly conflictCount: number;
+  /** Only the first of them. */
+  readonly conflicts: readonly Conflict[];
+}
+
+export interface MountedPath {
+  readonly mountpoint: string;
+  /** From the mount point, with no symlinks. */
   readonly path: string;
 }
 
@@ -61,6 +78,17 @@ export interface Methods {
   /** Unmounts, then waits as `sync` does. */
   unmount: { params: Timeout & { mountpoint: string }; progress: Backlog; result: WaitResult };
   sync: { params: Timeout; progress: Backlog; result: WaitResult };
+  /** `cap` is empty unless the outcome is `synced`. */
+  cap: {
+    params: Timeout & MountedPath & { write: boolean };
+    progress: Backlog;
+    result: WaitResult & { cap: string };
+  };
+  warm: {
+    params: MountedPath | Pick<MountRequest, 'cap' | 'path' | 'source'>;
+    progress: WarmProgress;
+    result: WarmReport;
+  };
   status: {
     params: object;
     progress: never;
@@ -69,6 +97,7 @@ export interface Methods {
       besideProcess: number | undefined;
       mounts: MountSummary[];
       backlog: Backlog;
+      report: DriveReport;
     };
   };
   /**

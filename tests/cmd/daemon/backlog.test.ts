@@ -23,7 +23,7 @@ async function waitOn(t, statusAt, options = {}) {
       return new Promise((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));
     },
   };
-  const waiting = waitForGrid(drive, { timeoutSeconds: 500, ...options });
+  const waiting = waitForGrid(drive, options);
   while (!givenUp.aborted) {
     seconds += 0.25;
     t.mock.timers.tick(250);
@@ -46,7 +46,12 @@ test('files that come and go are not progress', async (t) => {
 });
 
 test('a slow upload that does not fail is waited for until the timeout', async (t) => {
-  assert.deepEqual(await waitOn(t, () => ({})), ['timeout', 500]);
+  assert.deepEqual(await waitOn(t, () => ({}), { timeoutSeconds: 500 }), ['timeout', 500]);
+});
+
+test('a timeout is waited out, since the servers may come back', async (t) => {
+  const status = () => ({ failures: FAILURES });
+  assert.deepEqual(await waitOn(t, status, { timeoutSeconds: 90 }), ['timeout', 90]);
 });
 
 test('any backlog fits in a control message', () => {
