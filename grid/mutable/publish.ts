@@ -9,11 +9,12 @@ import { RaceError } from './errors.js';
 import { writeEnabler } from './keys.js';
 import { CHECKSTRING_LENGTH } from './layout.js';
 import type { Version } from './layout.js';
+import { nextLocks, publishesOverlap, takenByRivals } from './locks.js';
 import { Round } from './requests.js';
 import type { Request, Requests } from './requests.js';
 import { holdingsOf } from './survey.js';
 import type { FoundShare } from './survey.js';
-import { isSafeAtOnce, lockServers, nextWave, surplusSlots } from './waves.js';
+import { isSafeAtOnce, nextWave, surplusSlots } from './waves.js';
 import type { Slot, WaveRules } from './waves.js';
 
 const CHECKSTRING = { offset: 0, length: CHECKSTRING_LENGTH };
@@ -23,6 +24,9 @@ const SLOW_BYTES_PER_MS = 100;
 type ServerSlot = Slot<StorageServer>;
 type Change = Omit<ShareUpdate, 'tests'>;
 
+const ABSENT = { ...CHECKSTRING, specimen: Buffer.alloc(0) };
+const REMOVAL: Change = { writes: [], newLength: 0 };
+
 export interface PublishTarget {
   /** The servers that may be written to, in permuted order. */
   readonly servers: readonly StorageServer[];
@@ -30,6 +34,8 @@ export interface PublishTarget {
   readonly shares?: readonly FoundShare[];
   /** The version to keep recoverable until the new one is. */
   readonly old?: Version | undefined;
+  /** The sequence number of the version that the draft builds on, if any. */
+  readonly base?: number | undefined;
   /** Why some other server is left out. */
   readonly failure?: ServerError | undefined;
 }
@@ -40,7 +46,6 @@ class Publisher {
   readonly #believed = new Map<StorageServer, Map<number, Buffer>>();
   #servers: StorageServer[];
   #slots: ServerSlot[] = [];
-  #locked: boolean;
   #failure: ServerError | undefined;
 
   constructor(
@@ -52,14 +57,15 @@ class Publisher {
   ) {
     this.#index = cap.verifier().storageIndex;
     this.#servers = [...target.servers];
-    this.#locked = !target.shares;
     this.#failure = target.failure;
     for (const server of this.#servers) this.#believed.set(server, new Map());
     for (const { server, number, bytes, state, head } of target.shares ?? []) {
       this.#believed.get(server)?.set(number, bytes.subarray(0, CHECKSTRING_LENGTH));
       if (!this.#believed.has(server) || number >= draft.version.total) continue;
       const old = state === 'signed' && head && target.old?.signed.equals(head.version.signed);
-      if (old || !draft.partial) this.#slots.push({ server, number, holds: old ? 'old' : 'other' });
+      const rival = state !== 'bad' && head && head.version.sequence > (target.base ?? Infinity);
+      if (old) this.#slots.push({ server, number, holds: 'old' });
+      else if (!draft.partial) this.#slots.push({ server, number, holds: rival ? 'rival' : 'other' });
     }
   }
 
@@ -67,32 +73,56 @@ class Publisher {
     return Math.min(this.requests.context.encoding.happy, this.draft.version.total);
   }
 
-  #rules(): WaveRules {
-    const { needed } = this.draft.version;
-    const { shares = [], old } = this.target;
-    const contested = shares.some(
-      ({ state, head }) => state !== 'bad' && head && old && head.version.sequence > old.sequence,
-    );
-    // A rival can succeed without the servers that happiness does not need, so it takes one lock more.
-    const dispensable = Math.max(0, this.requests.context.servers().length - this.#required);
-    // From k such servers on, no number of locks is certain, so more than one is worth it only with a rival in sight.
-    const locks = dispensable < needed ? dispensable + 1 : contested ? needed : 1;
-    return { needed, atomic: this.draft.stepCount === 1, locks: this.#locked ? 0 : locks };
+  get #rules(): WaveRules {
+    return { needed: this.draft.version.needed, atomic: this.draft.stepCount === 1 };
   }
 
   async run(): Promise<void> {
+    // A lone server orders the writers by itself.
+    if (this.target.shares && this.requests.context.servers().length > 1) await this.#lock();
     for (;;) {
-      const rules = this.#rules();
-      this.#slots = this.#plan(this.#servers);
-      if (!this.#isHappy(this.#slots) || (this.draft.partial && !isSafeAtOnce(this.#slots, rules))) {
-        throw this.#unhappy();
-      }
-      const { slots, spares } = nextWave(this.#slots, this.#servers, rules);
+      this.#replan();
+      const { slots, spares } = nextWave(this.#slots, this.#servers, this.#rules);
       if (slots.length + spares.length === 0) break;
       this.#slots.push(...spares);
-      await this.#writeWave([...slots, ...spares], rules);
+      await this.#writeWave([...slots, ...spares]);
     }
     await this.#removeSurplus();
+  }
+
+  /** Shuts out every rival that could still be reported as done, and finds any that has been. See locks.ts. */
+  async #lock(): Promise<void> {
+    const known = this.requests.context.servers().length;
+    const certain = publishesOverlap(known, this.#required);
+    const rules = { ...this.#rules, partial: this.draft.partial };
+    const contested = this.#slots.some(({ holds }) => holds === 'rival');
+    const wanted = certain ? Math.max(0, known - this.#required) + 1 : contested ? rules.needed : 1;
+    const taken = takenByRivals(this.#slots);
+    const sent: ServerSlot[] = [];
+    for (;;) {
+      const locked = this.#servers.filter((server) => holdingsOf(sent).has(server));
+      const missing = wanted - locked.filter((server) => !taken.has(server)).length;
+      if (missing <= 0 || locked.length === known) return;
+      this.#replan();
+      const open = this.#servers.filter((server) => !locked.includes(server));
+      const clear = open.filter((server) => !taken.has(server));
+      // With too few clear servers, only a lock on every server shows that no rival has finished.
+      const short = certain && clear.length < missing;
+      if (short && this.#servers.length < known) throw this.#undecided();
+      const locks = nextLocks(this.#slots, short ? open : clear, sent, short ? known : missing, rules);
+      if (locks.length === 0 && certain) throw this.#undecided();
+      if (locks.length === 0) return;
+      sent.push(...locks);
+      this.#slots.push(...locks.filter((lock) => !this.#slots.includes(lock)));
+      await this.#writeStep(locks, await this.draft.step(0), rules.atomic);
+    }
+  }
+
+  #replan(): void {
+    this.#slots = this.#plan(this.#servers);
+    if (!this.#isHappy(this.#slots) || (this.draft.partial && !isSafeAtOnce(this.#slots, this.#rules))) {
+      throw this.#unhappy();
+    }
   }
 
   /** The slots that hold the new version in the end, if only these servers take part. */
@@ -120,33 +150,27 @@ class Publisher {
     );
   }
 
-  async #writeWave(wave: ServerSlot[], rules: WaveRules): Promise<void> {
+  #undecided(): UnhappyError {
+    const reason = this.#failure ? ` (${this.#failure.message})` : '';
+    return new UnhappyError(
+      'cannot tell whether another writer finished changing this mutable file or directory, with ' +
+        `${this.#servers.length} of ${this.requests.context.servers().length} servers${reason}; bring servers back`,
+    );
+  }
+
+  async #writeWave(wave: readonly ServerSlot[]): Promise<void> {
     let upcoming = this.draft.step(0);
     for (let index = 0; index < this.draft.stepCount; index++) {
       const steps = await upcoming;
       const last = index === this.draft.stepCount - 1;
       if (!last) (upcoming = this.draft.step(index + 1)).catch(() => undefined);
-      let servers = this.#servers.filter((server) => wave.some((slot) => slot.server === server));
-      if (!this.#locked) {
-        const locks = lockServers(this.#slots, wave, rules);
-        for (const lock of locks.length > 0 ? locks : servers.slice(0, 1)) {
-          await this.#writeStep([lock], wave, steps, last);
-          if (!this.#servers.includes(lock)) return;
-          servers = servers.filter((server) => server !== lock);
-        }
-        this.#locked = true;
-      }
-      await this.#writeStep(servers, wave, steps, last);
+      await this.#writeStep(wave, steps, last);
       if (!last && !this.#isHappy(this.#plan(this.#servers))) return;
     }
   }
 
-  async #writeStep(
-    servers: readonly StorageServer[],
-    wave: readonly ServerSlot[],
-    steps: readonly ShareStep[],
-    last: boolean,
-  ): Promise<void> {
+  async #writeStep(wave: readonly ServerSlot[], steps: readonly ShareStep[], last: boolean): Promise<void> {
+    const servers = this.#servers.filter((server) => wave.some((slot) => slot.server === server));
     const changes = new Map(servers.map((server) => [server, new Map<number, ShareStep>()]));
     for (const { server, number } of wave) if (steps[number]) changes.get(server)?.set(number, steps[number]);
     const objectors = [];
@@ -213,8 +237,12 @@ class Publisher {
     const believed = this.#believed.get(server) ?? new Map<number, Buffer>();
     const updates = new Map<number, ShareUpdate>();
     for (const number of new Set([...changes.keys(), ...believed.keys()])) {
-      const tests = [{ ...CHECKSTRING, specimen: believed.get(number) ?? Buffer.alloc(0) }];
+      const tests = [{ ...CHECKSTRING, specimen: believed.get(number) ?? ABSENT.specimen }];
       updates.set(number, { tests, writes: [], ...changes.get(number) });
+    }
+    // A rival's lock may be a share that was not there. Without a length of 0, a test would create it.
+    for (let number = 0; this.target.shares && number < this.draft.version.total; number++) {
+      if (!updates.has(number)) updates.set(number, { tests: [ABSENT], ...REMOVAL });
     }
     const request = {
       writeEnabler: writeEnabler(this.cap, server.identity.tubId),
@@ -227,10 +255,9 @@ class Publisher {
 
   /** The version is safe whatever comes of this, and the next publish tries again. */
   async #removeSurplus(): Promise<void> {
-    const removal: Change = { writes: [], newLength: 0 };
     const round = new Round<StorageServer, SlotResult>();
     for (const [server, numbers] of holdingsOf(surplusSlots(this.#slots))) {
-      round.add(server, this.#request(server, new Map(numbers.map((number) => [number, removal])), 0));
+      round.add(server, this.#request(server, new Map(numbers.map((number) => [number, REMOVAL])), 0));
     }
     const until = performance.now() + this.requests.timing.patience;
     while (round.waiting.length > 0) if (!(await round.next(until, undefined))) round.abandon();

@@ -1,16 +1,18 @@
 import type { MutableWriteCap } from '../caps/cap.js';
 import type { ByteSource, MutableVersion } from '../client/grid.js';
 import { FormatError, NotEnoughSharesError, RollbackError } from '../errors.js';
+import { happiness } from '../placement/happiness.js';
 import type { StorageServer } from '../storage/server.js';
 import { draftWhole, publishId } from './draft.js';
 import type { Draft, DraftPlan } from './draft.js';
 import { MAX_FIELD, nameOf } from './layout.js';
 import type { Version } from './layout.js';
+import { publishesOverlap } from './locks.js';
 import { publish } from './publish.js';
 import { bestVersion, recover, unrecoverableError } from './recover.js';
 import type { MutableServices } from './recover.js';
 import { shapeFor } from './shape.js';
-import { numbersOf } from './survey.js';
+import { holdingsOf, numbersOf } from './survey.js';
 import type { Survey } from './survey.js';
 import type { VersionReader } from './version-reader.js';
 
@@ -24,6 +26,9 @@ export interface ChangeHistory {
 
 /** One attempt to change a mutable file, on the strength of one survey. */
 export class Turn {
+  /** The sequence number of what `current` gave. */
+  #builtOn: number | undefined;
+
   constructor(
     readonly services: MutableServices,
     readonly cap: MutableWriteCap,
@@ -41,6 +46,9 @@ export class Turn {
   /** The version to build on. */
   base(): Version {
     const best = bestVersion(this.survey, this.floor);
+    // No rival can have succeeded beside it, and another writer may have found its own change in it.
+    if (this.#isHappy(best) && publishesOverlap(this.survey.servers.length, this.#required(best)))
+      return best;
     const replaced = this.history.drafts.get(publishId(best)) ?? Infinity;
     // This change failed and will be made again, but a rival to it may have been reported as done.
     return this.survey.recoverable.find((other) => !this.isOwn(other) && other.sequence > replaced) ?? best;
@@ -54,6 +62,7 @@ export class Turn {
     try {
       const loaded = await recover(this.services, this.cap, this.survey, () => this.base(), load);
       this.#refuseIfNewerIsAway();
+      this.#builtOn = this.base().sequence;
       return loaded;
     } catch (error) {
       if (!(error instanceof NotEnoughSharesError || error instanceof RollbackError)) throw error;
@@ -64,6 +73,7 @@ export class Turn {
         if (numbersOf(this.survey.sharesOf(version)).size + this.#silent(version) >= version.needed)
           throw error;
       }
+      this.#builtOn = sequence;
       return held;
     }
   }
@@ -78,9 +88,12 @@ export class Turn {
       .length;
   }
 
+  #required({ total }: Version): number {
+    return Math.min(this.services.requests.context.encoding.happy, total);
+  }
+
   #isHappy(version: Version, moreServers = 0): boolean {
-    const required = Math.min(this.services.requests.context.encoding.happy, version.total);
-    return this.survey.happinessOf(version) + moreServers >= required;
+    return this.survey.happinessOf(version) + moreServers >= this.#required(version);
   }
 
   /** A few newer shares may be a publish that was cut short, or one that ended on servers now away. */
@@ -97,7 +110,12 @@ export class Turn {
   /** Whether the best version is placed so well that there is no need to publish it again. */
   get settled(): boolean {
     const { best, highestSequence, genuine } = this.survey;
-    if (!best || best.sequence < Math.max(this.floor, highestSequence) || !this.#isHappy(best)) return false;
+    if (!best || best.sequence < Math.max(this.floor, highestSequence)) return false;
+    const shares = this.survey.sharesOf(best);
+    // A rival can take a server that also holds another version for one where this publish never finished.
+    const mixed = holdingsOf(genuine.filter((share) => !shares.includes(share)));
+    if (happiness(holdingsOf(shares.filter(({ server }) => !mixed.has(server)))) < this.#required(best))
+      return false;
     // After a collision, the rival may yet turn any other share into a version without this change.
     const others = genuine.filter(({ server }) => !this.history.distrusted.has(server));
     return (
@@ -137,7 +155,7 @@ export class Turn {
         services.requests,
         cap,
         draft,
-        { servers, shares: survey.shares, old, failure },
+        { servers, shares: survey.shares, old, base: this.#builtOn, failure },
         this.signal,
       );
     } finally {

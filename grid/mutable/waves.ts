@@ -7,16 +7,17 @@ import { holdingsOf, numbersOf } from './survey.js';
 export interface Slot<Server> {
   readonly server: Server;
   readonly number: number;
-  /** `old` is the version to keep recoverable. `other` is any other version, damage, or nothing. */
-  holds: 'old' | 'new' | 'other';
+  /**
+   * `old` is the version to keep recoverable. `rival` is later than the version that the new one builds on.
+   * `other` is any other version, damage, or nothing.
+   */
+  holds: 'old' | 'new' | 'rival' | 'other';
 }
 
 export interface WaveRules {
   readonly needed: number;
   /** Whether a slot goes from the old version to the new in one request. */
   readonly atomic: boolean;
-  /** How many servers to write to before the others. */
-  readonly locks: number;
 }
 
 export interface Wave<Server> {
@@ -39,36 +40,13 @@ export function isSafeAtOnce<Server>(slots: readonly Slot<Server>[], { needed, a
   return numbersOf([...old, ...done]).size >= 2 * needed - 1 || holdingsOf(slots).size === 1;
 }
 
-/**
- * The servers to write to first, one by one. They hold the old version, so a rival that is under way has yet
- * to write there: either it does so first, and this publish fails before it can be recovered, or it finds
- * a share of this one and does not report success.
- */
-export function lockServers<Server>(
-  slots: readonly Slot<Server>[],
-  wave: readonly Slot<Server>[],
-  { locks }: WaveRules,
-): Server[] {
-  const holders = holdingsOf(holding(slots, 'old'));
-  return [...holdingsOf(wave).keys()].filter((server) => holders.has(server)).slice(0, locks);
-}
-
-/** Spares beside old shares, when too few of the free slots can be locks. */
-function lockSpares<Server>(
-  slots: readonly Slot<Server>[],
-  free: readonly Slot<Server>[],
-  rules: WaveRules,
-): Slot<Server>[] {
-  const load = holdingsOf(slots);
-  const old = holding(slots, 'old');
-  const spares: Slot<Server>[] = [];
-  for (const { server } of old) {
-    const locks = lockServers(slots, [...free, ...spares], rules);
-    if (locks.length === rules.locks || locks.includes(server)) continue;
-    const absent = [...old, ...free].find(({ number }) => !load.get(server)?.includes(number));
-    if (absent) spares.push({ server, number: absent.number, holds: 'other' });
+/** The old shares to overwrite last. They are the last in permuted order, so rivals spare the same ones. */
+export function keptSlots<Server>(slots: readonly Slot<Server>[], needed: number): Slot<Server>[] {
+  const kept = new Map<number, Slot<Server>>();
+  for (const slot of holding(slots, 'old').reverse()) {
+    if (kept.size < needed && !kept.has(slot.number)) kept.set(slot.number, slot);
   }
-  return spares;
+  return [...kept.values()];
 }
 
 /** `slots` and `servers` come in permuted order. */
@@ -80,13 +58,10 @@ export function nextWave<Server>(
   const pending = slots.filter(({ holds }) => holds !== 'new');
   if (isSafeAtOnce(slots, rules)) return { slots: pending, spares: [] };
 
-  const kept = new Map<number, Slot<Server>>();
-  for (const slot of holding(slots, 'old').reverse()) {
-    if (kept.size < rules.needed && !kept.has(slot.number)) kept.set(slot.number, slot);
-  }
-  const free = slots.filter((slot) => kept.get(slot.number) !== slot);
-  const spares = lockSpares(slots, free, rules);
-  for (const number of kept.keys()) {
+  const kept = keptSlots(slots, rules.needed);
+  const free = slots.filter((slot) => !kept.includes(slot));
+  const spares: Slot<Server>[] = [];
+  for (const { number } of kept) {
     const written = [...free, ...spares];
     const numbers = numbersOf(written);
     const enough = numbers.size >= rules.needed;
