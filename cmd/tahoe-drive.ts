@@ -1,11 +1,13 @@
 #!/usr/bin/env -S UV_THREADPOOL_SIZE=32 node
 import { createProgram, examples, runProgram } from './cli/program.js';
+import { addCap } from './drive/cap.js';
 import { addMount } from './drive/mount.js';
 import { addRun } from './drive/run.js';
 import { addStatus } from './drive/status.js';
 import { addStop } from './drive/stop.js';
 import { addSync } from './drive/sync.js';
 import { addUnmount } from './drive/unmount.js';
+import { addWarm } from './drive/warm.js';
 import { addCreateClient } from './node/create-client.js';
 import { addCreateIntroducer } from './node/create-introducer.js';
 import { addCreateNode } from './node/create-node.js';
@@ -16,7 +18,7 @@ const program = createProgram('tahoe-drive')
   .addHelpText('after', examples('tahoe-drive mount ~/TahoeDrive', 'tahoe-drive -d /srv/node status'));
 
 // Every run loads these files, so each one imports what is slow to load only inside its action.
-for (const add of [addMount, addUnmount, addSync, addStatus, addRun, addStop]) add(program);
+for (const add of [addMount, addUnmount, addSync, addStatus, addCap, addWarm, addRun, addStop]) add(program);
 for (const add of [addCreateClient, addCreateNode, addCreateIntroducer, addServeStores]) add(program);
 
 await runProgram(program);

@@ -9,6 +9,12 @@ export function isWithin(path: string, directory: string): boolean {
   return path === directory || path.startsWith(join(directory, '/'));
 }
 
+export function notMountedHere(mountpoint: string): TahoeError {
+  return new TahoeError(
+    `this node has no drive mounted at ${mountpoint}; "tahoe-drive status" lists its mounts, and -d names another node`,
+  );
+}
+
 /** Follows symlinks as far as the path exists. */
 export async function realLocation(path: string): Promise<string> {
   try {

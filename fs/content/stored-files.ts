@@ -5,6 +5,7 @@ import { CollisionError } from '../../grid/errors.js';
 import type { StoredContent } from '../cache/block-cache.js';
 import type { Patience } from '../cache/patience.js';
 import type { SealedStore } from '../cache/sealed-store.js';
+import { FsError } from '../core/errors.js';
 
 const BLOCK_BYTES = 1 << 20;
 const KNOWN_MUTABLE_FILES = 4096;
@@ -50,17 +51,28 @@ export class StoredFiles {
     return newest ? this.#content(cap, newest) : this.mutable(cap, maxAge);
   }
 
+  /** The version that the grid has now, which is then also known offline. Fails if the grid does. */
+  async keepNewest(cap: MutableCap): Promise<MutableContent> {
+    const id = cap.readOnly().reveal();
+    await (this.#refreshing.get(id) ?? this.#refresh(cap, id));
+    const content = await this.mutable(cap, Infinity);
+    if (await this.#save(id, content)) return content;
+    throw new FsError('ENOSPC', 'the cache cannot be written; make room on its disk');
+  }
+
   /** Takes note of a version that was just read or written. */
   note(cap: MutableCap, { size, version }: Summary, checkedAt = performance.now()): MutableContent {
     const id = cap.readOnly().reveal();
     const known = this.#newest.get(id);
     if (version.sequence >= (known?.version.sequence ?? 0)) {
       this.#newest.set(id, { size, version, checkedAt });
-      if (version.rootHash !== known?.version.rootHash) {
-        void this.store.put(id, Buffer.from(JSON.stringify({ size, version })));
-      }
+      if (version.rootHash !== known?.version.rootHash) void this.#save(id, { size, version });
     }
     return this.#content(cap, { size, version });
+  }
+
+  #save(id: string, { size, version }: Summary): Promise<boolean> {
+    return this.store.put(id, Buffer.from(JSON.stringify({ size, version })));
   }
 
   async #saved(id: string): Promise<(Summary & { checkedAt: number }) | undefined> {

@@ -1,3 +1,5 @@
+import type { KnownCap } from '../../grid/caps/cap.js';
+
 /** Times are nanoseconds since 1970, and may be negative. */
 export interface Stats {
   /** Below 2^53. It survives renames and restarts. */
@@ -44,6 +46,32 @@ export interface NewNode extends Owner {
   /** With the S_IFMT bits for `makeNode`; permission bits are enough elsewhere. */
   readonly mode: number;
   readonly rdev?: number;
+}
+
+export interface CapOptions {
+  readonly write: boolean;
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** What has been found so far. Content that has several names counts once in `bytes`. */
+export interface WarmProgress {
+  readonly directories: number;
+  readonly files: number;
+  readonly bytes: number;
+  readonly cachedBytes: number;
+  readonly failureCount: number;
+}
+
+export interface WarmOptions {
+  readonly signal?: AbortSignal;
+  readonly onProgress?: (progress: WarmProgress) => void;
+}
+
+export interface WarmReport extends WarmProgress {
+  /** The first failures. Paths start at what was warmed, which is `.`. */
+  readonly failures: readonly { readonly path: string; readonly reason: string }[];
+  /** Set when the tree does not fit in the cache. No file is fetched then. */
+  readonly shortfall: { readonly cacheBytes: number; readonly neededBytes: number } | undefined;
 }
 
 /** A file, directory or link. It follows renames, and stays usable after an unlink while it is open. */
@@ -98,6 +126,10 @@ export interface Filesystem {
   removeDirectory(path: string): Promise<void>;
   /** Replaces what is at `to` in one step. */
   rename(from: string, to: string): Promise<void>;
+  /** Resolves once the cap names all that was done before the call, however long that takes. */
+  capOf(path: string, options: CapOptions): Promise<KnownCap>;
+  /** Puts what is at the path, and all below it, in the cache on disk. */
+  warm(path: string, options?: WarmOptions): Promise<WarmReport>;
   /** In bytes of files: the grid's room after expansion, less what still waits in the spool. */
   space(): Promise<{ readonly total: number; readonly available: number }>;
 }

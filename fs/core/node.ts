@@ -18,11 +18,6 @@ const DIRECTORY_SIZE = 4096;
 /** A long listing lets other calls through after this many entries. */
 const ENTRIES_PER_TURN = 200;
 
-/** Tahoe-LAFS's mark on a link whose file must not be changed through it. */
-function isMarkedNoWrite({ metadata }: Inode): boolean {
-  return metadata.includes('no-write') && parseMetadata(metadata)['no-write'] === true;
-}
-
 /** An inode, as reached through one volume. */
 export class Node implements FsNode {
   readonly #loopTarget: string | undefined;
@@ -72,7 +67,7 @@ export class Node implements FsNode {
     this.#checkFormat();
     if (write || truncate) {
       this.#checkWritable();
-      if (inode.cap?.kind === 'mutable-read' || isMarkedNoWrite(inode)) throw new FsError('EACCES');
+      if (inode.cap?.kind === 'mutable-read' || inode.isMarkedNoWrite) throw new FsError('EACCES');
     }
     if (inode.mutableCap) await scope.reader.size(inode, scope.maxAge);
     if (inode.state === 'unlinked' && inode.handles === 0) throw new FsError('ENOENT');
@@ -139,7 +134,7 @@ export class Node implements FsNode {
     const { inode } = this;
     if (this.#loopTarget !== undefined) return S_IFLNK | 0o777;
     if (inode.isOpaque) return S_IFREG;
-    return !inode.folder && isMarkedNoWrite(inode)
+    return !inode.folder && inode.isMarkedNoWrite
       ? inode.attributes.mode & ~WRITE_BITS
       : inode.attributes.mode;
   }

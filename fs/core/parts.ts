@@ -64,7 +64,7 @@ export async function openParts(options: DriveOptions): Promise<Parts> {
   });
   const draftCheck = new DraftCheck(spool, ledger, namespace, warn);
 
-  const uploader = new Uploader({ grid, ledger, namespace, draftCheck, reader, files, blocks });
+  const uploader = new Uploader({ grid, spool, ledger, namespace, draftCheck, reader, files, blocks });
   const publisher = new Publisher(grid, folders, ledger, namespace, new Rescue(folders, files, namespace));
   const writeBack = new WriteBack(ledger, uploader, publisher, warn);
   const pressure = new BackPressure(spool, ledger, writeBack, limits.deadline);

@@ -65,3 +65,13 @@ export async function walkToPlace(scope: Scope, path: string): Promise<Place | u
   if (inode?.draft) await scope.draftCheck.run(inode);
   return place;
 }
+
+/** What is at a path, and the folders from the root down to its parent. */
+export async function walkToInode(
+  scope: Scope,
+  path: string,
+): Promise<{ inode: Inode; trail: readonly Folder[] }> {
+  const place = await walkToPlace(scope, path);
+  if (!place) return { inode: scope.root, trail: [] };
+  return { inode: requireOccupant(scope, place), trail: place.directory.trail };
+}

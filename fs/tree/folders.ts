@@ -38,10 +38,7 @@ export class Folders {
   async load(folder: Folder, maxAge: number): Promise<void> {
     const cap = folder.cap;
     if (!cap) return;
-    if (!folder.listing) {
-      const cached = await this.cache.get(cap);
-      folder.listing ??= cached;
-    }
+    if (!folder.listing) await this.#restore(folder, cap);
     const isFresh = folder.listing && (!isMutable(cap) || performance.now() - folder.checkedAt < maxAge);
     if (!isFresh) {
       const refresh = this.#refreshing.get(folder) ?? this.#refresh(folder, cap);
@@ -57,6 +54,13 @@ export class Folders {
     await (this.#refreshing.get(folder) ?? this.#refresh(folder, folder.cap));
   }
 
+  /** As `load`, but it asks the grid whenever that could know better, and fails if the grid does. */
+  async fetchNewest(folder: Folder): Promise<void> {
+    if (folder.cap && !folder.listing) await this.#restore(folder, folder.cap);
+    await this.confirm(folder);
+    await this.load(folder, Infinity);
+  }
+
   /** Takes the listing that a publish left, at once. Resolves when it would also be known offline. */
   adopt(folder: Folder, listing: DirectoryListing, checkedAt: number): Promise<void> {
     if (!folder.cap) {
@@ -67,6 +71,11 @@ export class Folders {
     const readOnlyTwin = this.#byCap.get(listing.cap.readOnly().reveal());
     if (readOnlyTwin) readOnlyTwin.checkedAt = -Infinity;
     return this.#replace(folder, listing, checkedAt);
+  }
+
+  async #restore(folder: Folder, cap: DirectoryCap): Promise<void> {
+    const cached = await this.cache.get(cap);
+    folder.listing ??= cached;
   }
 
   #refresh(folder: Folder, cap: DirectoryCap): Promise<void> {

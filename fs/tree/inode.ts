@@ -2,6 +2,7 @@ import type { Cap, FileCap, MutableCap } from '../../grid/caps/cap.js';
 import type { MutableVersion } from '../../grid/client/grid.js';
 import { entryCap } from '../../grid/directory/entry.js';
 import type { DirectoryEntry } from '../../grid/directory/listing.js';
+import { parseMetadata } from '../../grid/directory/metadata.js';
 import type { Draft } from '../spool/draft.js';
 import { S_IFMT } from './attributes.js';
 import type { Attributes } from './attributes.js';
@@ -22,6 +23,9 @@ export interface Upload {
   readonly tick: number;
 }
 
+/** Immutable content on the grid that holds a draft up to one edit. */
+export type StoredCopy = Pick<Upload, 'link' | 'size' | 'through'>;
+
 /** `superseded`: another writer replaced or removed the entry while this node still held the inode. */
 export type InodeState = 'linked' | 'unlinked' | 'superseded';
 
@@ -35,6 +39,10 @@ export class Inode {
   /** Writes that the grid does not have yet. */
   draft: Draft | undefined;
   upload: Upload | undefined;
+  /** Outlives a restart, and stands in for spooled data that power loss took. */
+  storedCopy: StoredCopy | undefined;
+  /** The edits up to which we have tried to write the draft over the version that it is based on. */
+  attempts: readonly number[] | undefined;
   /** The version of a mutable file that the draft is a copy of. */
   basedOn: MutableVersion | undefined;
   /** The version of a mutable file that was last seen through this name. */
@@ -86,6 +94,11 @@ export class Inode {
 
   get isOpaque(): boolean {
     return this.#link !== undefined && !this.folder && !this.fileCap;
+  }
+
+  /** Tahoe-LAFS's mark on a link whose file must not be changed through it. */
+  get isMarkedNoWrite(): boolean {
+    return this.metadata.includes('no-write') && parseMetadata(this.metadata)['no-write'] === true;
   }
 
   get mutableCap(): MutableCap | undefined {

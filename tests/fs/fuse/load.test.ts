@@ -77,3 +77,29 @@ test('a mount that has ended keeps no thread and no descriptor', needsFuse, asyn
     10,
   );
 });
+
+test('files that come and go leave no descriptor open', needsFuse, async (t) => {
+  const { py, drive } = await mountedDrive(t);
+  async function churn(rounds) {
+    await py(`
+      for n in range(${rounds}):
+        path = Path(f"file{n}")
+        path.write_bytes(os.urandom(5000))
+        with open(path, "ab") as file: file.write(b"more")
+        same(len(path.read_bytes()), 5004)
+        os.listdir(".")
+        if n % 4 == 0: path.rename(f"kept{n % 20}")
+        elif n % 4 == 1: path.unlink()
+        else:
+          with open(path, "r+b") as file: path.unlink(); file.write(b"unlinked")
+      for kept in Path().iterdir(): kept.read_bytes()
+    `);
+    await drive.sync();
+  }
+  await churn(20);
+  // Not `usage`: the collector closes a forgotten file handle.
+  const descriptors = () => readdirSync('/proc/self/fd').length;
+  const before = descriptors();
+  await churn(200);
+  await until(() => descriptors() <= before + 2, 10);
+});
