@@ -6,7 +6,7 @@ import { bufferSource } from '#grid/client/byte-source.js';
 import { CollisionError, ServerError, UnhappyError } from '#grid/errors.js';
 import { gridClient, quickKey } from '../../support/grid-client.js';
 import { seededBytes } from '../../support/random.js';
-import { FORMATS, SEGMENT, clientFor, contentOf, create, sharesOf, stranger } from './support.js';
+import { FORMATS, SEGMENT, addName, clientFor, contentOf, create, sharesOf, stranger } from './support.js';
 
 /** Lets writes through one at a time, and after each notes which of `versions` a newcomer reads. */
 function watchEveryStep(client, cap, versions) {
@@ -27,9 +27,6 @@ function watchEveryStep(client, cap, versions) {
   }
   return seen;
 }
-
-const add = (grid, cap, name) =>
-  grid.modifyDirectory(cap, () => new Map([[name, { name, readCap: '', writeCap: '', metadata: '{}' }]]));
 
 const PATIENT = { timing: { patience: 60_000, deadline: 120_000 } };
 const GRIDS = [{}, { servers: 4, total: 4 }, { servers: 2 }, { servers: 1 }, { servers: 3, total: 3 }];
@@ -142,13 +139,13 @@ test('a writer that stalls at any request, while another finishes, loses neither
   for (const server of client.servers) {
     server.hook('updateSlot', async (proceed) => {
       if (passed.length < allowed) return passed[passed.push(proceed()) - 1];
-      await (overtaking ??= Promise.all(passed).then(() => add(rival, cap, `fast ${allowed}`)));
+      await (overtaking ??= Promise.all(passed).then(() => addName(rival, cap, `fast ${allowed}`)));
       return proceed();
     });
   }
   for (allowed = 0; allowed < 5; allowed++) {
     [passed, overtaking] = [[], undefined];
-    await add(client.grid, cap, `slow ${allowed}`);
+    await addName(client.grid, cap, `slow ${allowed}`);
     assert.equal((await rival.readDirectory(cap)).count, 2 * (allowed + 1));
   }
 });
@@ -174,7 +171,7 @@ for (const [stallAfter, missed] of [
         return proceed().finally(() => turn === stallAfter && stall());
       });
     }
-    const slow = add(client.grid, cap, 'slow');
+    const slow = addName(client.grid, cap, 'slow');
     await stalled;
 
     // The rival takes the first writer for dead, which then finishes before the rival's first request.
@@ -196,7 +193,7 @@ for (const [stallAfter, missed] of [
       { ...client.context, servers: () => servers },
       { timing: { patience: 20 } },
     );
-    await add(rival, cap, 'rival');
+    await addName(rival, cap, 'rival');
     assert.deepEqual(new Set(seen), new Set([true]));
     assert.deepEqual([...(await client.grid.readDirectory(cap)).names()], ['rival', 'slow']);
   });

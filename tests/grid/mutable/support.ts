@@ -25,6 +25,9 @@ export async function contentOf(grid, cap) {
 
 export const create = (grid, format, data) => grid.createMutable(format, bufferSource(data));
 
+export const addName = (grid, cap, name) =>
+  grid.modifyDirectory(cap, () => new Map([[name, { name, readCap: '', writeCap: '', metadata: '{}' }]]));
+
 export const sharesOf = (client, cap) =>
   client.shareFiles(cap.verifier().storageIndex).sort((a, b) => a.shareNumber - b.shareNumber);
 
