@@ -81,9 +81,10 @@ export async function openDrive(options: DriveOptions): Promise<Drive> {
   let closing: Promise<void> | undefined;
   return {
     volume: (cap, volumeOptions = {}) => openVolume(parts, cap, volumeOptions),
-    sync(signal) {
+    async sync(signal) {
       parts.writeBack.retryNow();
-      return parts.writeBack.drain(signal);
+      await parts.writeBack.drain(signal);
+      await parts.conflicts.settle();
     },
     status: () => statusOf(parts.ledger),
     conflicts: () => parts.conflicts.list(),

@@ -57,6 +57,7 @@ export async function openParts(options: DriveOptions): Promise<Parts> {
   const spool = await Spool.open(options.spoolDirectory, options.spoolBytes ?? Infinity);
   const conflicts = await Conflicts.open(join(spool.directory, 'conflicts'), { folders, patience, warn });
   const ledger = await Ledger.open(spool, folders, warn);
+  spool.holdReserve();
   const inodes = new Inodes(folders, ledger.roots);
   const namespace = new Namespace(inodes, ledger, {
     onUnlinked: (inode) => releaseIfUnused(inode, ledger),

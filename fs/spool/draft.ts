@@ -135,9 +135,9 @@ export class Draft {
     return undefined;
   }
 
-  /** A new draft without this edit and those built on it. */
-  before(edit: Edit): Draft {
-    const earlier = this.#edits.filter(({ number }) => number < edit.number);
+  /** A new draft without the edits after this one. */
+  through(edit: number): Draft {
+    const earlier = this.#edits.filter(({ number }) => number <= edit);
     return new Draft(this.spool, this.baseSize, earlier);
   }
 

@@ -13,12 +13,13 @@ const PIECE_BYTES = 64 << 10;
 export class Reserve {
   #descriptor: number | undefined;
   #size = 0;
+  #isClosed = false;
 
   constructor(private readonly path: string) {}
 
   /** Takes as much as the disk gives. */
   refill(): void {
-    if (this.#size >= RESERVE_BYTES) return;
+    if (this.#isClosed || this.#size >= RESERVE_BYTES) return;
     try {
       if (this.#descriptor === undefined) {
         this.#descriptor = openSync(this.path, 'w', 0o600);
@@ -44,5 +45,6 @@ export class Reserve {
   close(): void {
     if (this.#descriptor !== undefined) closeSync(this.#descriptor);
     this.#descriptor = undefined;
+    this.#isClosed = true;
   }
 }

@@ -44,7 +44,6 @@ export class Spool {
         spool.#unclaimed.set(id, spool.#file(id, (await stat(spool.#pathOf(id))).size));
       }),
     );
-    spool.#lookAtDisk();
     return spool;
   }
 
@@ -80,6 +79,11 @@ export class Spool {
         this.#diskCheckedAt = -Infinity;
       }
     }
+  }
+
+  /** Until `close`. */
+  holdReserve(): void {
+    this.#lookAtDisk();
   }
 
   close(): void {
