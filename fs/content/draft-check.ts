@@ -1,5 +1,5 @@
 import type { Ledger } from '../journal/ledger.js';
-import type { Draft } from '../spool/draft.js';
+import type { Draft, Edit } from '../spool/draft.js';
 import type { Spool } from '../spool/spool.js';
 import { wallClock } from '../tree/clock.js';
 import type { Inode } from '../tree/inode.js';
@@ -7,7 +7,7 @@ import type { Namespace } from '../tree/namespace.js';
 
 /**
  * Checks drafts from before the last start against the spool, each when it is first needed. Power loss can
- * keep an edit's record and lose its data; the file then goes back to the edit before.
+ * keep an edit's record and lose its data. Unless the grid has that, the file goes back to the edit before.
  */
 export class DraftCheck {
   readonly #running = new Map<Inode, Promise<void>>();
@@ -30,25 +30,38 @@ export class DraftCheck {
   }
 
   async #check(inode: Inode, draft: Draft): Promise<void> {
-    const damaged = await draft.firstDamagedEdit();
+    const damaged = await this.#firstLostEdit(inode, draft);
     const kept = damaged && (await this.spool.preserve([...draft.files].map((file) => file.path)));
     draft.isChecked = true;
+    if (inode.draft === draft && draft.isEmpty) inode.draft = undefined;
     const change = inode.change;
     if (!damaged || !change || inode.draft !== draft) return;
 
     this.warn(
       `the last writes to ${inode.path} did not reach the disk; what is left of them is in ${kept ?? ''}`,
     );
-    const earlier = draft.before(damaged);
+    const earlier = draft.through(damaged.number - 1);
     earlier.isChecked = true;
     inode.draft = earlier.isEmpty ? undefined : earlier;
     this.ledger.discard([...draft.files].filter((file) => !earlier.files.has(file)));
-    // The grid may even have the lost edit, and an empty or older file must not replace what it has.
-    if (earlier.isEmpty && change.placed) change.isPatch = true;
+    const isUnchanged = change.placed && change.replaces.every((cap) => cap === inode.link?.readCap);
+    if (earlier.isEmpty && isUnchanged) change.isPatch = true;
+    // An empty file must not replace what the grid has.
     if (earlier.isEmpty && !change.placed && !inode.link && change.replaces.length > 0)
       this.namespace.abandon(change);
     // The old mtime would tell rsync that the file is up to date.
     else this.namespace.setAttributes(inode, { mtime: wallClock() });
     this.ledger.commit();
+  }
+
+  async #firstLostEdit(inode: Inode, draft: Draft): Promise<Edit | undefined> {
+    const damaged = await draft.firstDamagedEdit();
+    const copy = inode.storedCopy;
+    if (!damaged || !copy || damaged.number > copy.through || inode.draft !== draft) return damaged;
+    inode.link = copy.link;
+    inode.storedCopy = undefined;
+    this.ledger.update(inode);
+    this.ledger.discard(draft.rebase(copy.through, copy.size));
+    return draft.firstDamagedEdit();
   }
 }

@@ -4,7 +4,7 @@ import type { Inode, Upload } from '../tree/inode.js';
 function dropDraft(inode: Inode, ledger: Ledger): void {
   inode.draft?.idle();
   ledger.discard(inode.draft?.files ?? []);
-  inode.draft = inode.basedOn = undefined;
+  inode.draft = inode.storedCopy = inode.attempts = inode.basedOn = undefined;
 }
 
 /** Gives back what an inode holds for its handles, when the last one has gone or its name has. */
@@ -18,7 +18,7 @@ export function releaseIfUnused(inode: Inode, ledger: Ledger): void {
 /** The grid has this upload and a link to it, so the spool need not keep what it holds. */
 export function retireUpload(inode: Inode, upload: Upload, ledger: Ledger): void {
   if (inode.upload !== upload) return;
-  inode.upload = undefined;
+  inode.upload = inode.storedCopy = undefined;
   inode.link = upload.link;
   ledger.update(inode);
   if (!inode.draft?.goesBeyond(upload.through)) dropDraft(inode, ledger);

@@ -81,7 +81,8 @@ export class JournalFile<Transaction> {
   #turn: Promise<unknown> = Promise.resolve();
   /** Lines appended while a rewrite is being synced. */
   #carried: Buffer[] | undefined;
-  #isRenamePending = false;
+  /** The last process may have been killed between a rewrite and the sync of its new name. */
+  #isRenamePending = true;
 
   /** Goes on after the first `size` bytes. */
   constructor(

@@ -101,6 +101,8 @@ export class Recorder {
       link: inode.link,
       folder: inode.folder && this.#refer(inode.folder),
       draft: draft && firstEdit !== undefined ? { id: this.#refer(draft), firstEdit } : undefined,
+      storedCopy: inode.storedCopy,
+      attempts: inode.attempts,
       basedOn: inode.basedOn,
       seenVersion: inode.seenVersion,
     });

@@ -1,6 +1,6 @@
 import type { MutableVersion } from '../../grid/client/grid.js';
 import type { AttributeName, Attributes } from '../tree/attributes.js';
-import type { InodeState, Link } from '../tree/inode.js';
+import type { InodeState, Link, StoredCopy } from '../tree/inode.js';
 
 // The journal's records, format 1. Each states what something now is, never a step, so the last record of
 // each thing wins and replaying one twice does no harm. Things name each other by id.
@@ -24,6 +24,8 @@ export interface InodeRecord {
   readonly folder: number | undefined;
   /** Its edits numbered from `firstEdit` on apply to the content that `link` names. */
   readonly draft: { readonly id: number; readonly firstEdit: number } | undefined;
+  readonly storedCopy: StoredCopy | undefined;
+  readonly attempts: readonly number[] | undefined;
   readonly basedOn: MutableVersion | undefined;
   readonly seenVersion: MutableVersion | undefined;
 }

@@ -125,7 +125,7 @@ export class Replay {
   }
 
   #restoreDraft(inode: Inode, id: number): void {
-    const { draft, basedOn } = required(this.#inodeRecords.get(id), 'a file');
+    const { draft, storedCopy, attempts, basedOn } = required(this.#inodeRecords.get(id), 'a file');
     if (!draft) return;
     const edits = [...(this.#editRecords.get(draft.id)?.values() ?? [])]
       .filter((edit) => edit.number >= draft.firstEdit)
@@ -135,6 +135,8 @@ export class Replay {
       }));
     const cap = inode.fileCap;
     inode.draft = new Draft(this.spool, cap && 'size' in cap ? cap.size : 0, edits);
+    inode.storedCopy = storedCopy;
+    inode.attempts = attempts;
     inode.basedOn = basedOn;
     this.ids.set(inode.draft, draft.id);
   }

@@ -8,6 +8,8 @@ import type { DraftCheck } from '../content/draft-check.js';
 import type { Reader } from '../content/reader.js';
 import type { StoredFiles } from '../content/stored-files.js';
 import type { Ledger } from '../journal/ledger.js';
+import type { Draft } from '../spool/draft.js';
+import type { Spool } from '../spool/spool.js';
 import type { Inode } from '../tree/inode.js';
 import type { Namespace } from '../tree/namespace.js';
 
@@ -19,6 +21,7 @@ const COMPARED_BYTES = 1 << 20;
 
 export interface UploaderParts {
   readonly grid: Grid;
+  readonly spool: Spool;
   readonly ledger: Ledger;
   readonly namespace: Namespace;
   readonly draftCheck: DraftCheck;
@@ -60,6 +63,7 @@ export class Uploader {
       let link = inode.link;
       let content: StoredContent | undefined;
       if (fileCap?.kind === 'mutable-write') {
+        await this.#noteAttempt(inode, draft, cut.through);
         content = await this.#overwrite(inode, fileCap, source, options);
         if (!content) return;
       } else {
@@ -68,10 +72,33 @@ export class Uploader {
         content = cap.kind === 'chk' ? files.immutable(cap) : undefined;
       }
       if (content && content.size <= MAX_CACHED_BYTES) await blocks.fill(content, source);
-      if (link && inode.draft === draft) inode.upload = { ...cut, link };
+      if (!link || inode.draft !== draft) return;
+      inode.upload = { ...cut, link };
+      if (fileCap?.kind !== 'mutable-write')
+        inode.storedCopy = { link, size: cut.size, through: cut.through };
     } finally {
       for (const file of held) void file.release();
     }
+  }
+
+  /** A mutable file changes at once, and after a crash its new content must not be taken for another writer's. */
+  async #noteAttempt(inode: Inode, draft: Draft, through: number): Promise<void> {
+    const { spool, ledger } = this.parts;
+    inode.attempts = [...new Set(inode.attempts).add(through)];
+    ledger.update(inode);
+    await Promise.all([spool.sync([...draft.files]), ledger.sync()]);
+  }
+
+  /** Whether this is what we wrote in an attempt that a crash or an outage cut short. */
+  async #isOwnAttempt(inode: Inode, content: ByteSource, signal: AbortSignal | undefined): Promise<boolean> {
+    const { reader, blocks } = this.parts;
+    const { draft, attempts = [] } = inode;
+    if (!draft) return false;
+    for (const through of attempts) {
+      const tried = reader.source(draft.through(through).layout, undefined, new ReadAhead(blocks));
+      if (await isSameContent(content, tried, signal)) return true;
+    }
+    return false;
   }
 
   /** Undefined when another version came first. The draft is then uploaded again, here or as a conflict. */
@@ -92,10 +119,10 @@ export class Uploader {
       const newest = await grid.openMutable(cap, { signal });
       files.note(cap, newest);
       if (newest.version.rootHash === inode.basedOn?.rootHash) throw error;
-      // The same content is our own attempt, cut short by a crash or an outage.
-      if (await isSameContent(newest, source, signal)) inode.basedOn = newest.version;
+      if (await this.#isOwnAttempt(inode, newest, signal)) inode.basedOn = newest.version;
       else namespace.fork(inode);
     }
+    inode.attempts = undefined;
     ledger.update(inode);
     ledger.commit();
     return content;
