@@ -2,13 +2,22 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { join } from 'node:path';
+import { callbackify, promisify } from 'node:util';
 import { scratchDirectory } from './scratch.js';
 
 const PATH_CALLS = ['open', 'mkdir', 'rename', 'link', 'unlink', 'rm', 'rmdir'];
 const HANDLE_CALLS = ['write', 'writeFile', 'truncate', 'sync', 'datasync'];
+const BLOCKING_CALLS = ['openSync', 'writeSync', 'ftruncateSync', 'renameSync', 'rmSync'];
 
-/** Runs `action` with `around(name, proceed, pathOrHandle)` in place of each node:fs/promises call that can write. */
-export async function interceptingWrites(around, action) {
+function onlyReads(name, [, flags = 'r']) {
+  return name.startsWith('open') && !/[wa+]/.test(String(flags));
+}
+
+/**
+ * Runs `action` with `around(name, proceed, pathOrHandle)` in place of each asynchronous call that can write,
+ * and with `beforeBlocking(name, pathOrDescriptor)` ahead of each synchronous one.
+ */
+export async function interceptingWrites(around, action, beforeBlocking = () => undefined) {
   const probe = await fs.promises.open('/dev/null');
   const handles = Object.getPrototypeOf(probe);
   await probe.close();
@@ -19,10 +28,20 @@ export async function interceptingWrites(around, action) {
   for (const [owner, name, real] of originals) {
     owner[name] = async function (...args) {
       const proceed = () => real.apply(this, args);
-      const onlyReads = name === 'open' && !/[wa+]/.test(String(args[1] ?? 'r'));
-      return onlyReads ? proceed() : around(name, proceed, owner === handles ? this : args[0]);
+      return onlyReads(name, args) ? proceed() : around(name, proceed, owner === handles ? this : args[0]);
     };
   }
+  for (const name of BLOCKING_CALLS) {
+    const real = fs[name];
+    originals.push([fs, name, real]);
+    fs[name] = (...args) => {
+      if (!onlyReads(name, args)) beforeBlocking(name, args[0]);
+      return real(...args);
+    };
+  }
+  const datasync = promisify(fs.fdatasync);
+  originals.push([fs, 'fdatasync', fs.fdatasync]);
+  fs.fdatasync = callbackify(async (fd) => around('datasync', () => datasync(fd), { fd }));
   syncBuiltinESMExports();
   try {
     return await action();
@@ -63,13 +82,12 @@ class Disk {
     };
   }
 
-  /** A tree of maps and buffers, with or without the names and the bytes that were never synced. */
-  image(keepNames, keepBytes, inode = this.#root) {
-    if (!fs.fstatSync(this.#descriptors.get(inode)).isDirectory()) {
-      return keepBytes ? this.#live(inode) : (this.#synced.get(inode) ?? Buffer.alloc(0));
-    }
-    const entries = keepNames ? this.#live(inode) : (this.#synced.get(inode) ?? []);
-    return new Map([...entries].map(([name, child]) => [name, this.image(keepNames, keepBytes, child)]));
+  /** A tree of maps and buffers. `survivor(written, synced, name)` gives the bytes of each file. */
+  image(keepNames, survivor, inode = this.#root, name = '') {
+    const [live, synced] = [this.#live(inode), this.#synced.get(inode)];
+    if (!(live instanceof Map)) return survivor(live, synced ?? Buffer.alloc(0), name);
+    const entries = [...(keepNames ? live : (synced ?? []))];
+    return new Map(entries.map(([entry, child]) => [entry, this.image(keepNames, survivor, child, entry)]));
   }
 
   close() {
@@ -95,48 +113,42 @@ class Disk {
   #live(inode) {
     const path = `/proc/self/fd/${this.#descriptors.get(inode)}`;
     if (!fs.statSync(path).isDirectory()) return fs.readFileSync(path);
-    return new Map(fs.readdirSync(path).map((name) => [name, this.#hold(join(path, name))]));
+    const entries = new Map();
+    for (const name of fs.readdirSync(path)) {
+      try {
+        entries.set(name, this.#hold(join(path, name)));
+      } catch (error) {
+        // The step that is under way in the thread pool has just removed it.
+        if (error.code !== 'ENOENT') throw error;
+      }
+    }
+    return entries;
   }
 }
 
-function digest(tree) {
+export function digest(tree) {
   const content =
     tree instanceof Map ? JSON.stringify([...tree].map(([name, child]) => [name, digest(child)])) : tree;
   return createHash('sha1').update(content).digest('hex') + (tree instanceof Map ? '/' : '');
 }
 
-function writeTree(tree, path) {
+export function writeTree(tree, path) {
   if (!(tree instanceof Map)) return fs.writeFileSync(path, tree);
   fs.mkdirSync(path, { recursive: true });
   for (const [name, child] of tree) writeTree(child, join(path, name));
 }
 
-/**
- * Runs `action`, and returns each distinct state that a kill or a power loss at any step could leave `root`
- * in: unsynced names kept or lost, and unsynced bytes kept or lost. `restore()` gives a directory in that
- * state, and `finished` says that it can arise after `action` has resolved. Steps count while `when()` holds.
- */
-export async function crashStates(root, action, when = () => true) {
+export const ALL_BYTES = (written) => written;
+export const SYNCED_BYTES = (_, synced) => synced;
+
+/** Runs `action(disk)`, and calls `onStep(disk)` before each call that can write. `disk` follows `root`. */
+export async function watchingDisk(root, onStep, action) {
   const disk = new Disk(root);
-  const states = new Map();
-  function record(finished) {
-    for (const keepNames of [true, false]) {
-      for (const keepBytes of [true, false]) {
-        const tree = disk.image(keepNames, keepBytes);
-        const restore = () => {
-          const directory = scratchDirectory();
-          writeTree(tree, directory);
-          return directory;
-        };
-        states.set(digest(tree), { finished, restore });
-      }
-    }
-  }
   // One step at a time, so that each is seen from both sides.
   let queue = Promise.resolve();
   const around = (name, proceed, target) => {
     const step = queue.then(async () => {
-      if (when()) record(false);
+      onStep(disk);
       const endSync = name.endsWith('sync') ? disk.beginSync(target) : undefined;
       const result = await proceed();
       endSync?.();
@@ -146,10 +158,46 @@ export async function crashStates(root, action, when = () => true) {
     return step;
   };
   try {
-    await interceptingWrites(around, action);
-    record(true);
+    await interceptingWrites(
+      around,
+      () => action(disk),
+      () => onStep(disk),
+    );
   } finally {
+    await queue;
     disk.close();
   }
+}
+
+/**
+ * Runs `action`, and returns each distinct state that a kill or a power loss at any step could leave `root`
+ * in: unsynced names kept or lost, and unsynced bytes kept or lost. `restore()` gives a directory in that
+ * state, and `finished` says that it can arise after `action` has resolved. Steps count while `when()` holds.
+ */
+export async function crashStates(root, action, when = () => true) {
+  const states = new Map();
+  function record(disk, finished) {
+    for (const keepNames of [true, false]) {
+      for (const survivor of [ALL_BYTES, SYNCED_BYTES]) {
+        const tree = disk.image(keepNames, survivor);
+        const restore = () => {
+          const directory = scratchDirectory();
+          writeTree(tree, directory);
+          return directory;
+        };
+        states.set(digest(tree), { finished, restore });
+      }
+    }
+  }
+  let isOver = false;
+  await watchingDisk(
+    root,
+    (disk) => !isOver && when() && record(disk, false),
+    async (disk) => {
+      await action();
+      isOver = true;
+      record(disk, true);
+    },
+  );
   return [...states.values()];
 }

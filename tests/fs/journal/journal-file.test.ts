@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { fstatSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { JournalFile, readJournal } from '#fs/journal/journal-file.js';
+import { interceptingWrites } from '../../support/disk-faults.js';
 import { scratchDirectory } from '../../support/scratch.js';
 
 const TRANSACTIONS = [['one\n'], [{ two: 'é' }], [3]];
@@ -52,6 +53,17 @@ test('a rewrite keeps what is appended while it runs', async () => {
   file.append(['after']);
   await file.close();
   assert.deepEqual((await readJournal(path)).transactions, [['summary'], ['meanwhile'], ['after']]);
+});
+
+test('the first sync covers the name too, which a killed rewrite may have left unsynced', async () => {
+  const { file } = await journalWith(TRANSACTIONS);
+  const synced = [];
+  const watch = (name, proceed, { fd }) => {
+    synced.push(fstatSync(fd).isDirectory() ? 'directory' : 'file');
+    return proceed();
+  };
+  await interceptingWrites(watch, () => file.close());
+  assert.deepEqual(synced, ['directory', 'file']);
 });
 
 test('a newer format is refused by name', async () => {

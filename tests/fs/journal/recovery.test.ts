@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { cpSync, readdirSync, rmSync, truncateSync } from 'node:fs';
+import { appendFileSync, cpSync, readFileSync, readdirSync, rmSync, statSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { ListingCache } from '#fs/cache/listing-cache.js';
@@ -76,4 +76,46 @@ test('when power loss takes the first writes, the name and the mode stay', async
   machine.stores.servers.forEach((server) => server.restore());
   assert.deepEqual(await onGrid(machine), { stored: 'old', new: '' });
   assert.equal((await tree.stat('stored')).mode, 0o600);
+});
+
+test('a journal that is replayed twice gives the same drive', async (t) => {
+  const machine = await testDrive(t);
+  const tree = coreTree(machine);
+  await tree.mkdir('box');
+  for (const name of ['moved', 'gone']) await tree.write(name, name);
+  await machine.drive.sync();
+  machine.stores.servers.forEach((server) => server.break());
+  await tree.append('moved', ' once');
+  await tree.rename('moved', 'box/moved');
+  await tree.unlink('gone');
+  await machine.drive.close();
+  const journal = join(machine.spoolDirectory, 'journal');
+  appendFileSync(journal, readFileSync(journal, 'utf8').replace(/.*\n/, ''));
+  machine.stores.servers.forEach((server) => server.restore());
+  await machine.open();
+  assert.deepEqual(await onGrid(machine), { box: null, 'box/moved': 'moved once' });
+});
+
+test('the journal stays bounded while changes wait, and shrinks when none does', async (t) => {
+  const machine = await testDrive(t);
+  const tree = coreTree(machine);
+  const size = () => statSync(join(machine.spoolDirectory, 'journal')).size;
+  machine.stores.servers.forEach((server) => server.break());
+  await tree.write('waiting', 'kept');
+  let [appended, largest] = [0, 0];
+  for (let round = 0; appended < 24 * 2 ** 20; round++) {
+    const before = size();
+    await tree.write(`brief-${round}`, 'data');
+    const node = await machine.filesystem.lookup(`brief-${round}`);
+    node.setXattr('user.padding', Buffer.alloc(60_000));
+    await tree.unlink(`brief-${round}`);
+    // A rewrite runs beside the calls, and this waits for it.
+    await node.fsync();
+    appended += Math.max(0, size() - before);
+    largest = Math.max(largest, size());
+  }
+  assert.ok(largest < 5 * 2 ** 20, `${largest} bytes`);
+  machine.stores.servers.forEach((server) => server.restore());
+  assert.deepEqual(await onGrid(machine), { waiting: 'kept' });
+  assert.ok(size() < 2 ** 16, `${size()} bytes`);
 });
