@@ -103,11 +103,12 @@ export class History {
     const { id, isReplacement } = tree.get(path);
     if (id in contents) return since(id);
     // A file whose data was lost may give way to the one that it replaced, but never leaves that one empty.
-    const earlier = this.#trees
-      .slice(onGrid, this.#trees.indexOf(tree))
-      .flatMap((one) => one.get(path) ?? []);
-    return [id, ...earlier.map((file) => file.id)]
-      .flatMap(since)
-      .filter((text) => !isReplacement || text !== '');
+    const before = this.#trees.slice(onGrid, this.#trees.indexOf(tree));
+    const earlier = before.flatMap((one) => one.get(path)?.id ?? []);
+    const lastSynced = Math.max(
+      0,
+      earlier.findLastIndex((other) => other in contents),
+    );
+    return [id, ...earlier.slice(lastSynced)].flatMap(since).filter((text) => !isReplacement || text !== '');
   }
 }
