@@ -17,7 +17,7 @@ import { scratchDirectory } from '../../support/scratch.js';
 import { coreTree, textsOf } from '../../support/trees.js';
 import { History } from './history.js';
 import { memoryGrid } from './memory-grid.js';
-import { userOf } from './user.js';
+import { stoppedClock, userOf } from './user.js';
 
 const FOREIGN = { name: 'foreign', readCap: 'URI:FUTURE:abc', writeCap: '', metadata: '{"theirs": [1]}' };
 
@@ -97,7 +97,8 @@ async function record(servers, root, history, { setUp, workload }) {
     action();
     isRecording = true;
   }
-  const user = userOf(machine, servers, history, unrecorded);
+  const clock = stoppedClock();
+  const user = userOf(machine, servers, history, { clock, unrecorded });
   try {
     await setUp?.(user);
     await user.sync();
@@ -114,6 +115,7 @@ async function record(servers, root, history, { setUp, workload }) {
     });
   } finally {
     isRecording = false;
+    clock.restore();
     await machine.close();
   }
   return [...states.values()];

@@ -1,12 +1,28 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
+import { mock } from 'node:test';
 import { coreTree } from '../../support/trees.js';
 
 /** Too long to fit in a cap, so it needs shares. */
 export const long = (word) => `${word} `.padEnd(60, '.');
 
+/** Stops the clock, so that a slow machine sends nothing earlier than a fast one. `run` lets it go for a while. */
+export function stoppedClock() {
+  const real = performance.now.bind(performance);
+  let time = real();
+  const { mock: now } = mock.method(performance, 'now', () => time);
+  return {
+    async run(action) {
+      const lag = real() - time;
+      now.mockImplementation(() => (time = real() - lag));
+      await action().finally(() => now.mockImplementation(() => time));
+    },
+    restore: () => now.restore(),
+  };
+}
+
 /** The calls of a workload. Each goes to the drive, and its effect into the history. */
-export function userOf(machine, servers, history, unrecorded) {
+export function userOf(machine, servers, history, { clock, unrecorded }) {
   const tree = coreTree(machine);
   const call =
     (method, expect) =>
@@ -32,7 +48,7 @@ export function userOf(machine, servers, history, unrecorded) {
     },
     async sync() {
       const { moment } = history;
-      await machine.drive.sync(AbortSignal.timeout(120_000));
+      await clock.run(() => machine.drive.sync(AbortSignal.timeout(120_000)));
       history.synced(moment);
     },
     /** Syncs, and makes the calls while the first request of this kind is on its way to a server. */
