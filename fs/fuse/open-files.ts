@@ -5,6 +5,8 @@ import type { FileHandle, Filesystem, FsNode, Stats } from '../core/filesystem.j
 import { StaleNameError } from './errno.js';
 
 const HANDLE_LIMIT = 2 ** 31;
+/** In case the park that ends a hiding is held up. libfuse has long dropped the name by then. */
+const HIDING_MS = 1000;
 
 export interface OpenDirectory {
   readonly node: FsNode;
@@ -33,6 +35,7 @@ export class OpenFiles {
   readonly #files = new Map<number, { handle: FileHandle; name: OpenName }>();
   readonly #directories = new Map<number, OpenDirectory>();
   readonly #names = new Map<string, OpenName>();
+  readonly #hiding = new Set<{ from: string; to: string; end(): void; ended: Promise<void> }>();
   #lastNumber = 0;
 
   constructor(filesystem: Filesystem) {
@@ -52,6 +55,8 @@ export class OpenFiles {
     } catch (error) {
       throw this.#names.has(path) && hasCode(error, 'ENOENT', 'ENOTDIR') ? new StaleNameError() : error;
     }
+    // Until libfuse has hidden the old file too, it would give these attributes to that file's kernel inode.
+    for (const { from, ended } of this.#hiding) if (from === path) await ended;
     const open = this.#names.get(path);
     if (open && open.ino !== stats.ino) throw new StaleNameError();
     return stats;
@@ -78,6 +83,25 @@ export class OpenFiles {
       name.path = to + name.path.slice(from.length);
       this.#names.set(name.path, name);
     }
+  }
+
+  /** Follows libfuse as it hides an open file. `park` comes next. */
+  hide(from: string, to: string): void {
+    this.move(from, to);
+    let end = (): void => undefined;
+    const ended = new Promise<void>((resolve) => (end = resolve));
+    const hiding = { from, to, end, ended };
+    const timer = setTimeout(end, HIDING_MS);
+    this.#hiding.add(hiding);
+    void ended.then(() => {
+      clearTimeout(timer);
+      this.#hiding.delete(hiding);
+    });
+  }
+
+  park(hidden: string, parked: string): void {
+    this.move(hidden, parked);
+    for (const hiding of this.#hiding) if (hiding.to === hidden) hiding.end();
   }
 
   /** Follows libfuse as it drops a name. */

@@ -84,7 +84,10 @@ function nameOperations(filesystem: Filesystem, files: OpenFiles): Operations {
       // Another lookup may have come first, and the name's new file been opened since.
       else if (purpose === RenamePurpose.hideDisplaced && !(await files.isDisplaced(from)))
         throw new StaleNameError();
-      files.move(from, to);
+
+      if (purpose === RenamePurpose.byUser) files.move(from, to);
+      else if (purpose === RenamePurpose.park) files.park(from, to);
+      else files.hide(from, to);
     },
   };
 }
