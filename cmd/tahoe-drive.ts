@@ -1,4 +1,4 @@
-#!/usr/bin/env -S UV_THREADPOOL_SIZE=32 node
+#!/usr/bin/env -S UV_THREADPOOL_SIZE=32 MALLOC_ARENA_MAX=2 MALLOC_MMAP_THRESHOLD_=2200000 MALLOC_TRIM_THRESHOLD_=8000000 node
 import { createProgram, examples, runProgram } from './cli/program.js';
 import { addCap } from './drive/cap.js';
 import { addMount } from './drive/mount.js';

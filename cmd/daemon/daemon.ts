@@ -12,6 +12,7 @@ import { createHandlers } from './handlers.js';
 import type { DaemonState } from './handlers.js';
 import { tryLock } from './lock.js';
 import { Log } from './log.js';
+import { restrainHeap } from './memory.js';
 import { requireNode } from './node-check.js';
 import { claimProcessFile, releaseProcessFile, runningProcess } from './process-file.js';
 import { openServices } from './services.js';
@@ -135,6 +136,7 @@ export async function runDaemon(
 ): Promise<void> {
   process.umask(0o077);
   process.chdir('/');
+  restrainHeap();
   await requireNode(nodeDirectory);
   if (!(await tryLock(join(nodeDirectory, 'private', 'daemon.lock')))) {
     const pid = runningProcess(nodeDirectory);

@@ -1,3 +1,5 @@
+import { ALLOCATOR_SETTINGS } from './memory.js';
+
 /**
  * With libuv's default of four threads, a few slow fsyncs would hold up every read. The size is fixed before
  * a module's first line runs, so it has to come from the environment. The bin's `#!` line repeats it.
@@ -9,5 +11,6 @@ export function hasLargeThreadPool(): boolean {
 }
 
 export function daemonEnvironment(): NodeJS.ProcessEnv {
-  return hasLargeThreadPool() ? process.env : { ...process.env, UV_THREADPOOL_SIZE: String(THREADS) };
+  const environment = { ...ALLOCATOR_SETTINGS, ...process.env };
+  return hasLargeThreadPool() ? environment : { ...environment, UV_THREADPOOL_SIZE: String(THREADS) };
 }
