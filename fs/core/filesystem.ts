@@ -76,6 +76,8 @@ export interface WarmReport extends WarmProgress {
 
 /** A file, directory or link. It follows renames, and stays usable after an unlink while it is open. */
 export interface FsNode {
+  /** Whether a lookup has found that another writer replaced or removed it. It keeps its old content. */
+  readonly isSuperseded: boolean;
   stat(): Promise<Stats>;
   setAttributes(change: AttributeChange): Promise<void>;
   truncate(size: number): Promise<void>;

@@ -31,6 +31,10 @@ export class Node implements FsNode {
     this.#loopTarget = loopTarget(inode, trail);
   }
 
+  get isSuperseded(): boolean {
+    return this.inode.state === 'superseded';
+  }
+
   async stat(): Promise<Stats> {
     const { inode, scope } = this;
     // A mutable file that cannot be reached must still be listed and removable. Opening it fails.

@@ -58,7 +58,8 @@ export class OpenFiles {
     // Until libfuse has hidden the old file too, it would give these attributes to that file's kernel inode.
     for (const { from, ended } of this.#hiding) if (from === path) await ended;
     const open = this.#names.get(path);
-    if (open && open.ino !== stats.ino) throw new StaleNameError();
+    // An edit made elsewhere keeps the number, but needs a kernel inode, and so a page cache, of its own.
+    if (open && (open.ino !== stats.ino || open.node.isSuperseded)) throw new StaleNameError();
     return stats;
   }
 
@@ -123,7 +124,7 @@ export class OpenFiles {
     name.handles++;
     this.#names.set(path, name);
     // The addon turns an odd number into direct_io.
-    const number = this.#freeNumber() + Number(handle.bypassCache || name.ino !== ino);
+    const number = this.#freeNumber() + Number((name.handles > 1 && handle.bypassCache) || name.ino !== ino);
     this.#files.set(number, { handle, name });
     return number;
   }
