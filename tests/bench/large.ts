@@ -118,9 +118,9 @@ async function operations(node, at, count = 1_000_000) {
       console.log(`  after ${round * 20}: ${samples.at(-1).memory} MB, ${descriptors} descriptors`);
     }
   });
-  // The heap and the caches settle during the first quarter.
-  const median = (part, key) => part.map((sample) => sample[key]).sort((a, b) => a - b)[2];
-  const growth = (key) => median(samples.slice(15), key) - median(samples.slice(5, 10), key);
+  // The caches settle during the first quarter. Garbage comes and goes, but a leak raises the floor.
+  const floor = (part, key) => Math.min(...part.map((sample) => sample[key]));
+  const growth = (key) => floor(samples.slice(15), key) - floor(samples.slice(5, 10), key);
   check(growth('memory') <= MAX_GROWTH_MEGABYTES, `memory grew by ${growth('memory')} MB`);
   check(growth('descriptors') <= MAX_GROWTH_DESCRIPTORS, `descriptors grew by ${growth('descriptors')}`);
 }
