@@ -26,7 +26,7 @@ test('the life of a daemon', needsFuse, async (t) => {
   await t.test('status shows mounts, servers and uploads', async () => {
     await node.ok('sync');
     const { servers, ...rest } = await node.status();
-    assert.deepEqual(rest, {
+    const expected = {
       node_directory: node.directory,
       pid: node.pid(),
       role: 'client',
@@ -39,7 +39,14 @@ test('the life of a daemon', needsFuse, async (t) => {
       pending_changes: 0,
       failed_uploads: 0,
       failures: [],
-    });
+      grid_full: false,
+      disk_full: false,
+      spool_bytes: 0,
+      cache_limit_bytes: 2 ** 30,
+      conflict_count: 0,
+      conflicts: [],
+    };
+    for (const [key, value] of Object.entries(expected)) assert.deepEqual(rest[key], value, key);
     assert.equal(servers.filter((server) => server.connected && server.available_bytes > 0).length, 5);
     assert.match(
       (await node.ok('status')).stdout,
