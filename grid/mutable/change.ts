@@ -1,7 +1,7 @@
 import type { MutableWriteCap } from '../caps/cap.js';
 import type { StorageServer } from '../storage/server.js';
 import { publishId } from './draft.js';
-import { RaceError } from './errors.js';
+import { RaceError, UndecidedError } from './errors.js';
 import type { ReadOptions } from './read.js';
 import type { MutableServices } from './recover.js';
 import { waitForAny } from './requests.js';
@@ -12,6 +12,7 @@ import type { ChangeHistory } from './turn.js';
 
 /** A change gives up when it has lost this many turns, and for longer than four request deadlines. */
 const MIN_TURNS = 10;
+const MAX_UNDECIDED_TURNS = 3;
 const MAX_PAUSE_MS = 1000;
 /** A rival's request is given time to arrive at this rate, up to this size. */
 const RIVAL_BYTES_PER_MS = 2000;
@@ -82,17 +83,20 @@ export class Changes {
     const { requests, marks } = this.services;
     const rivals = new Rivals();
     const giveUpAt = performance.now() + 4 * requests.timing.deadline;
+    let undecided = 0;
     for (let turns = 1; ; turns++) {
       const started = performance.now();
       const floor = Math.max(seen, marks.get(cap));
-      const survey = await takeSurvey(requests, cap.verifier(), { purpose: 'write', floor, signal });
+      // A server that is merely slow can decide it, so it is now waited for.
+      const purpose = undecided > 0 ? 'check' : 'write';
+      const survey = await takeSurvey(requests, cap.verifier(), { purpose, floor, signal });
       try {
         if (!rivals.areBusy(survey, requests.timing.patience)) {
           return await attempt(new Turn(this.services, cap, survey, floor, rivals, signal));
         }
       } catch (error) {
-        if (!(error instanceof RaceError)) throw error;
-        rivals.lostTo(error.servers);
+        if (error instanceof RaceError) rivals.lostTo(error.servers);
+        else if (!(error instanceof UndecidedError) || ++undecided === MAX_UNDECIDED_TURNS) throw error;
       }
       const now = performance.now();
       if (turns >= MIN_TURNS && now > giveUpAt) throw new RaceError();

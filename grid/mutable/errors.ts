@@ -1,4 +1,4 @@
-import { CollisionError } from '../errors.js';
+import { CollisionError, UnhappyError } from '../errors.js';
 import type { StorageServer } from '../storage/server.js';
 
 /** Shares changed between a survey and their use. A new survey may settle it. */
@@ -15,6 +15,9 @@ export class RaceError extends CollisionError {
     return this.#servers;
   }
 }
+
+/** The servers that were left out may hold a version that another writer has finished. */
+export class UndecidedError extends UnhappyError {}
 
 export function replacedError(): CollisionError {
   return new CollisionError('this mutable file was changed elsewhere; read it again');

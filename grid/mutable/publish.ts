@@ -5,7 +5,7 @@ import { leaseSecrets } from '../placement/lease-secrets.js';
 import { planShares } from '../placement/plan.js';
 import type { ShareUpdate, SlotResult, StorageServer } from '../storage/server.js';
 import type { Draft, ShareStep } from './draft.js';
-import { RaceError } from './errors.js';
+import { RaceError, UndecidedError } from './errors.js';
 import { writeEnabler } from './keys.js';
 import { CHECKSTRING_LENGTH } from './layout.js';
 import type { Version } from './layout.js';
@@ -150,9 +150,9 @@ class Publisher {
     );
   }
 
-  #undecided(): UnhappyError {
+  #undecided(): UndecidedError {
     const reason = this.#failure ? ` (${this.#failure.message})` : '';
-    return new UnhappyError(
+    return new UndecidedError(
       'cannot tell whether another writer finished changing this mutable file or directory, with ' +
         `${this.#servers.length} of ${this.requests.context.servers().length} servers${reason}; bring servers back`,
     );
