@@ -13,6 +13,8 @@ export interface LockRules {
   readonly atomic: boolean;
   /** Whether the draft fits only onto old shares. */
   readonly partial: boolean;
+  /** Whether every server has said what it holds. */
+  readonly seesAll: boolean;
 }
 
 /** Whether any two publishes that succeed have a server in common. Without that, no number of locks is certain. */
@@ -24,18 +26,18 @@ export function publishesOverlap(servers: number, required: number): boolean {
 function choices<Server>(
   server: Server,
   slots: readonly Slot<Server>[],
-  { needed, partial }: LockRules,
+  { needed, partial, seesAll }: LockRules,
 ): Slot<Server>[] {
   const own = slots.filter((slot) => slot.server === server);
   if (partial) return own;
-  const kept = keptSlots(slots, needed);
+  const kept = keptSlots(slots, 'old', needed);
   const free = own.filter((slot) => !kept.includes(slot));
   const spares = [...numbersOf(slots)]
     .filter((number) => !numbersOf(own).has(number))
     .map((number): Slot<Server> => ({ server, number, holds: 'other' }));
-  // A rival's share may be one of the k that its version has.
+  // Together with shares that are out of sight, a rival's share may make the only whole version.
   const ofRivals = free.filter(({ holds }) => holds === 'rival');
-  return [...free.filter((slot) => !ofRivals.includes(slot)), ...spares, ...ofRivals];
+  return [...free.filter((slot) => !ofRivals.includes(slot)), ...spares, ...(seesAll ? ofRivals : [])];
 }
 
 /**

@@ -94,7 +94,7 @@ class Publisher {
   async #lock(): Promise<void> {
     const known = this.requests.context.servers().length;
     const certain = publishesOverlap(known, this.#required);
-    const rules = { ...this.#rules, partial: this.draft.partial };
+    const rules = { ...this.#rules, partial: this.draft.partial, seesAll: this.#servers.length === known };
     const contested = this.#slots.some(({ holds }) => holds === 'rival');
     const wanted = certain ? Math.max(0, known - this.#required) + 1 : contested ? rules.needed : 1;
     const taken = takenByRivals(this.#slots);
@@ -128,6 +128,7 @@ class Publisher {
   /** The slots that hold the new version in the end, if only these servers take part. */
   #plan(servers: readonly StorageServer[]): ServerSlot[] {
     const existing = this.#slots.filter(({ server, number }) => this.#believed.get(server)?.has(number));
+    existing.sort((a, b) => a.number - b.number);
     const held = servers.flatMap((server) => existing.filter((slot) => slot.server === server));
     if (this.draft.partial) return held;
     const added = planShares(this.draft.version.total, servers, holdingsOf(held));
@@ -256,7 +257,7 @@ class Publisher {
   /** The version is safe whatever comes of this, and the next publish tries again. */
   async #removeSurplus(): Promise<void> {
     const round = new Round<StorageServer, SlotResult>();
-    for (const [server, numbers] of holdingsOf(surplusSlots(this.#slots))) {
+    for (const [server, numbers] of holdingsOf(surplusSlots(this.#slots, this.draft.version.needed))) {
       round.add(server, this.#request(server, new Map(numbers.map((number) => [number, REMOVAL])), 0));
     }
     const until = performance.now() + this.requests.timing.patience;

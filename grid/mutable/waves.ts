@@ -40,10 +40,17 @@ export function isSafeAtOnce<Server>(slots: readonly Slot<Server>[], { needed, a
   return numbersOf([...old, ...done]).size >= 2 * needed - 1 || holdingsOf(slots).size === 1;
 }
 
-/** The old shares to overwrite last. They are the last in permuted order, so rivals spare the same ones. */
-export function keptSlots<Server>(slots: readonly Slot<Server>[], needed: number): Slot<Server>[] {
+/**
+ * The last k different shares of a version, in permuted order. Whatever part of the grid a writer sees, it
+ * counts these among the last k, so all writers spare them.
+ */
+export function keptSlots<Server>(
+  slots: readonly Slot<Server>[],
+  version: 'old' | 'new',
+  needed: number,
+): Slot<Server>[] {
   const kept = new Map<number, Slot<Server>>();
-  for (const slot of holding(slots, 'old').reverse()) {
+  for (const slot of holding(slots, version).reverse()) {
     if (kept.size < needed && !kept.has(slot.number)) kept.set(slot.number, slot);
   }
   return [...kept.values()];
@@ -58,7 +65,7 @@ export function nextWave<Server>(
   const pending = slots.filter(({ holds }) => holds !== 'new');
   if (isSafeAtOnce(slots, rules)) return { slots: pending, spares: [] };
 
-  const kept = keptSlots(slots, rules.needed);
+  const kept = keptSlots(slots, 'old', rules.needed);
   const free = slots.filter((slot) => !kept.includes(slot));
   const spares: Slot<Server>[] = [];
   for (const { number } of kept) {
@@ -78,7 +85,7 @@ export function nextWave<Server>(
 }
 
 /** Second copies of a share that add nothing to happiness, such as spares that have done their job. */
-export function surplusSlots<Server>(slots: readonly Slot<Server>[]): Slot<Server>[] {
+export function surplusSlots<Server>(slots: readonly Slot<Server>[], needed: number): Slot<Server>[] {
   const keepers = matchShares(holdingsOf(slots));
   const load = (server: Server): number => [...keepers.values()].filter((other) => other === server).length;
   for (const number of numbersOf(slots)) {
@@ -86,5 +93,7 @@ export function surplusSlots<Server>(slots: readonly Slot<Server>[]): Slot<Serve
     const [lightest] = holders.sort((a, b) => load(a) - load(b));
     if (lightest !== undefined && !keepers.has(number)) keepers.set(number, lightest);
   }
-  return slots.filter(({ server, number }) => keepers.get(number) !== server);
+  // The next writer may already count on these, and be overwriting the other copies.
+  const kept = keptSlots(slots, 'new', needed);
+  return slots.filter((slot) => keepers.get(slot.number) !== slot.server && !kept.includes(slot));
 }

@@ -1,8 +1,12 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import fc from 'fast-check';
 import { ServerError } from '#grid/errors.js';
+import { nextLocks } from '#grid/mutable/locks.js';
 import { Requests } from '#grid/mutable/requests.js';
+import { numbersOf } from '#grid/mutable/survey.js';
 import { takeSurvey } from '#grid/mutable/take-survey.js';
+import { surplusSlots } from '#grid/mutable/waves.js';
 import { permutedServers } from '#grid/placement/permute.js';
 import { gridClient } from '../../support/grid-client.js';
 import { addName, clientFor, stranger } from './support.js';
@@ -124,4 +128,27 @@ test('when writers have died on most servers, a change needs every server', asyn
   await assert.rejects(addName(partial, grid.cap, 'early'), /cannot tell whether another writer finished/);
   await addName(await grid.writer(direct), grid.cap, 'later');
   assert.deepEqual(await grid.names(), ['kept', 'later']);
+});
+
+test('tidying and locks together leave k shares, whatever part of the grid each writer saw', () => {
+  const slot = fc.record({ server: fc.nat(5), number: fc.nat(4) });
+  const layout = fc.uniqueArray(slot, {
+    minLength: 5,
+    selector: ({ server, number }) => `${server} ${number}`,
+  });
+  const views = fc.array(fc.subarray([0, 1, 2, 3, 4, 5]), { maxLength: 4 });
+  const rules = { needed: 3, atomic: true, partial: false, seesAll: false };
+  const property = fc.property(layout, views, (places, seen) => {
+    places.sort((a, b) => a.server - b.server || a.number - b.number);
+    const holding = (holds) => places.map((place) => ({ ...place, holds }));
+    const gone = surplusSlots(holding('new'), 3);
+    for (const servers of seen) {
+      const visible = holding('old').filter(({ server }) => servers.includes(server));
+      const first = nextLocks(visible, servers, [], 3, rules);
+      gone.push(...first, ...nextLocks(visible, servers.slice(1), first, 2, rules));
+    }
+    const left = places.filter((a) => !gone.some((b) => a.server === b.server && a.number === b.number));
+    assert.ok(numbersOf(left).size >= Math.min(3, numbersOf(places).size));
+  });
+  fc.assert(property, { seed: 4, numRuns: 2000 });
 });

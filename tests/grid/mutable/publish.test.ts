@@ -44,7 +44,9 @@ for (const options of GRIDS) {
       if (method === 'update') await client.grid.updateMutable(cap, 0, bufferSource(data));
       else await client.grid.overwriteMutable(cap, bufferSource(data));
       assert.match(seen.join(''), /^[01]*1$/);
-      assert.equal(sharesOf(client, cap).length, client.context.encoding.total);
+      // At 3-of-3, two spares are among the last three shares, which always stay.
+      const { total } = client.context.encoding;
+      assert.equal(sharesOf(client, cap).length, total === 3 ? 5 : total);
     });
   }
 }
