@@ -1,7 +1,7 @@
 import type { Ledger } from '../journal/ledger.js';
 import type { Inode, Upload } from '../tree/inode.js';
 
-function dropDraft(inode: Inode, ledger: Ledger): void {
+export function dropDraft(inode: Inode, ledger: Ledger): void {
   inode.draft?.idle();
   ledger.discard(inode.draft?.files ?? []);
   inode.draft = inode.storedCopy = inode.attempts = inode.basedOn = undefined;

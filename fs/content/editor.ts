@@ -1,11 +1,15 @@
-import type { MutableCap } from '../../grid/caps/cap.js';
+import type { ImmutableCap, MutableCap } from '../../grid/caps/cap.js';
+import type { MutableVersion } from '../../grid/client/grid.js';
+import { linkTo } from '../../grid/directory/entry.js';
 import type { BlockCache } from '../cache/block-cache.js';
 import { FsError, diskError } from '../core/errors.js';
 import type { Ledger } from '../journal/ledger.js';
 import { Draft } from '../spool/draft.js';
 import type { Spool } from '../spool/spool.js';
+import type { Attributes } from '../tree/attributes.js';
 import type { Inode } from '../tree/inode.js';
 import type { Namespace } from '../tree/namespace.js';
+import { dropDraft } from './draft-end.js';
 import type { Reader } from './reader.js';
 import type { StoredFiles } from './stored-files.js';
 
@@ -22,7 +26,15 @@ export interface EditorParts {
   readonly makeRoom: (bytes: number) => Promise<void>;
 }
 
-function checkSize(size: number): void {
+/** Edits that were collected apart from their file. */
+export interface StagedEdits {
+  readonly draft: Draft;
+  readonly times: Pick<Attributes, 'mtime'> & Partial<Pick<Attributes, 'atime'>>;
+  /** The version of a mutable file that they were made to. */
+  readonly basedOn: MutableVersion | undefined;
+}
+
+export function checkSize(size: number): void {
   if (!Number.isInteger(size) || size < 0) throw new FsError('EINVAL');
   if (size > MAX_FILE_BYTES) throw new FsError('EFBIG');
 }
@@ -54,6 +66,33 @@ export class Editor {
     });
   }
 
+  /** Applies staged edits as one, so that a crash leaves all of them or none. */
+  apply(inode: Inode, { draft: staged, times, basedOn }: StagedEdits): Promise<void> {
+    const { namespace } = this.parts;
+    const earlier = inode.draft;
+    return this.#edit(inode, 0, staged.layout.baseEnd, (draft) => {
+      // A version that another writer published meanwhile must cause a conflict, not be overwritten.
+      if (basedOn && draft !== earlier) inode.basedOn = basedOn;
+      draft.takeOver(staged);
+      namespace.contentChanged(inode);
+      namespace.setAttributes(inode, times);
+      this.flush(inode);
+    });
+  }
+
+  /** Replaces all content of an immutable file with what the grid already has. */
+  relink(inode: Inode, cap: ImmutableCap): Promise<void> {
+    const { ledger, namespace } = this.parts;
+    return this.#inTurn(inode, 0, () => {
+      // First, so that the change notes the old link as the one that it replaces.
+      namespace.contentChanged(inode);
+      dropDraft(inode, ledger);
+      inode.upload = undefined;
+      inode.link = linkTo('', cap, '');
+      ledger.commit();
+    });
+  }
+
   /** Makes what was written survive the process being killed. */
   flush(inode: Inode): void {
     this.parts.ledger.seal(inode);
@@ -72,13 +111,19 @@ export class Editor {
   }
 
   #edit(inode: Inode, bytes: number, keptBytes: number, apply: (draft: Draft) => unknown): Promise<void> {
-    const { makeRoom, ledger, spool, reader } = this.parts;
-    const edit = async (): Promise<void> => {
-      await makeRoom(bytes);
-      ledger.checkWritable();
+    const { spool, reader } = this.parts;
+    return this.#inTurn(inode, bytes, async () => {
       const mutable = inode.mutableCap;
       if (mutable && !inode.draft) await this.#copyMutable(inode, mutable, keptBytes);
       await apply((inode.draft ??= new Draft(spool, reader.knownSize(inode) ?? 0)));
+    });
+  }
+
+  #inTurn(inode: Inode, bytes: number, work: () => unknown): Promise<void> {
+    const edit = async (): Promise<void> => {
+      await this.parts.makeRoom(bytes);
+      this.parts.ledger.checkWritable();
+      await work();
     };
     const done = (this.#turns.get(inode)?.then(edit) ?? edit()).catch((error: unknown) => {
       throw diskError(error);

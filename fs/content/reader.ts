@@ -7,6 +7,8 @@ import type { Layout } from '../spool/layout.js';
 import type { Inode } from '../tree/inode.js';
 import type { StoredFiles } from './stored-files.js';
 
+type BaseReader = (target: Uint8Array, offset: number) => Promise<unknown>;
+
 /** Reads a file as it is now: its draft laid over its stored content. */
 export class Reader {
   constructor(
@@ -30,8 +32,20 @@ export class Reader {
   /** Returns the count, which is short only at the end of the file. */
   read(inode: Inode, target: Uint8Array, offset: number, ahead?: ReadAhead): Promise<number> {
     const { draft, fileCap } = inode;
-    if (draft) return this.#readLayout(draft.layout, fileCap, target, offset, ahead);
+    if (draft) return this.#readLayout(draft.layout, this.#stored(fileCap, ahead), target, offset);
     return this.#readStored(fileCap, target, offset, ahead);
+  }
+
+  /** Reads a layout whose base is the file as it is now, which may have become shorter. */
+  readOver(
+    inode: Inode,
+    layout: Layout,
+    target: Uint8Array,
+    offset: number,
+    ahead?: ReadAhead,
+  ): Promise<number> {
+    const base: BaseReader = async (part, at) => part.fill(0, await this.read(inode, part, at, ahead));
+    return this.#readLayout(layout, base, target, offset);
   }
 
   /** A layout that no longer changes, over the content that it was an edit of. */
@@ -40,19 +54,22 @@ export class Reader {
       size: layout.size,
       read: async (offset, length) => {
         const target = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, layout.size - offset)));
-        await this.#readLayout(layout, base, target, offset, ahead);
+        await this.#readLayout(layout, this.#stored(base, ahead), target, offset);
         return target;
       },
     };
   }
 
+  #stored(cap: FileCap | undefined, ahead: ReadAhead | undefined): BaseReader {
+    return (target, offset) => this.#readStored(cap, target, offset, ahead);
+  }
+
   /** Every piece starts at once, which keeps its spool file from being deleted under it. */
   async #readLayout(
     layout: Layout,
-    base: FileCap | undefined,
+    readBase: BaseReader,
     target: Uint8Array,
     offset: number,
-    ahead: ReadAhead | undefined,
   ): Promise<number> {
     const pieces = layout.pieces(offset, target.length);
     // A read that failed must not return while others still write into the caller's buffer.
@@ -60,7 +77,7 @@ export class Reader {
       pieces.map(async (piece) => {
         const part = target.subarray(piece.offset - offset, piece.offset - offset + piece.length);
         if (piece.from === 'spool') await piece.file.read(part, piece.position);
-        else if (piece.from === 'base') await this.#readStored(base, part, piece.offset, ahead);
+        else if (piece.from === 'base') await readBase(part, piece.offset);
         else part.fill(0);
       }),
     );

@@ -1,4 +1,4 @@
-import type { DirectoryCap } from '../../grid/caps/cap.js';
+import type { DirectoryCap, FileCap } from '../../grid/caps/cap.js';
 import type { Grid } from '../../grid/client/grid.js';
 import type { PatienceLimits } from '../cache/patience.js';
 import type { Filesystem } from './filesystem.js';
@@ -32,6 +32,15 @@ export interface VolumeOptions {
   readonly dirCacheSeconds?: number | undefined;
   /** Where `fsync` waits for data to be: on this machine's disk, or on the grid. */
   readonly fsync?: 'local' | 'grid' | undefined;
+}
+
+/**
+ * The drive for a client that may vanish in the middle of a file. From the first edit that would destroy old
+ * content, a file's edits are staged: only this view sees them until the handle is flushed or closed.
+ */
+export interface StagingView {
+  /** With a file cap, the root is that file. */
+  volume(root: DirectoryCap | FileCap, options?: VolumeOptions): Promise<Filesystem>;
 }
 
 export interface DriveStatus {
@@ -73,6 +82,7 @@ export interface DriveSpace {
 export interface Drive {
   /** Fails, naming the cause, unless the root is a directory that can be read. */
   volume(root: DirectoryCap, options?: VolumeOptions): Promise<Filesystem>;
+  stagingView(): StagingView;
   /**
    * Resolves when every change made before the call is on the grid, however long that takes. When the
    * signal aborts, it rejects, and the changes stay pending.

@@ -1,5 +1,6 @@
-import type { DirectoryCap } from '../../grid/caps/cap.js';
+import type { DirectoryCap, FileCap } from '../../grid/caps/cap.js';
 import { hasCode, messageOf } from '../../grid/errors.js';
+import { Staging } from '../content/staging.js';
 import type { Ledger } from '../journal/ledger.js';
 import type { Drive, DriveOptions, DriveSpace, DriveStatus, VolumeOptions } from './drive-api.js';
 import { FsError } from './errors.js';
@@ -14,7 +15,12 @@ const DEFAULT_DIR_CACHE_SECONDS = 5;
 /** Servers seldom get down to nothing: the last shares that they refuse leave some room. */
 const FULL_GRID_BYTES = 1 << 20;
 
-async function openVolume(parts: Parts, cap: DirectoryCap, options: VolumeOptions): Promise<Filesystem> {
+async function openVolume(
+  parts: Parts,
+  cap: DirectoryCap | FileCap,
+  options: VolumeOptions,
+  staging?: Staging,
+): Promise<Filesystem> {
   const { path = '', dirCacheSeconds = DEFAULT_DIR_CACHE_SECONDS } = options;
   const scope: Scope = {
     ...parts,
@@ -22,7 +28,10 @@ async function openVolume(parts: Parts, cap: DirectoryCap, options: VolumeOption
     readOnly: options.readOnly ?? false,
     maxAge: dirCacheSeconds * 1000,
     syncsToGrid: options.fsync === 'grid',
+    staging,
   };
+  if (cap.kind !== 'directory')
+    return new Volume({ ...scope, readOnly: scope.readOnly || cap.kind !== 'mutable-write' });
   try {
     const { inode, folder } = await walkToDirectory(scope, path);
     return new Volume({ ...scope, root: inode, readOnly: scope.readOnly || !folder.isWritable });
@@ -81,6 +90,10 @@ export async function openDrive(options: DriveOptions): Promise<Drive> {
   let closing: Promise<void> | undefined;
   return {
     volume: (cap, volumeOptions = {}) => openVolume(parts, cap, volumeOptions),
+    stagingView() {
+      const staging = new Staging(parts);
+      return { volume: (cap, volumeOptions = {}) => openVolume(parts, cap, volumeOptions, staging) };
+    },
     async sync(signal) {
       parts.writeBack.retryNow();
       await parts.writeBack.drain(signal);

@@ -28,6 +28,8 @@ export interface AttributeChange {
   readonly gid?: number;
   readonly atime?: bigint;
   readonly mtime?: bigint;
+  /** Tahoe-LAFS's mark on a file that must not be opened for writing. A mode with a write bit clears it. */
+  readonly noWrite?: true;
 }
 
 export interface ListedName {
@@ -40,6 +42,11 @@ export interface ListedName {
 export interface OpenOptions {
   readonly write?: boolean;
   readonly truncate?: boolean;
+}
+
+export interface RenameOptions {
+  /** False gives EEXIST when the new name is taken. */
+  readonly replace?: boolean;
 }
 
 export interface NewNode extends Owner {
@@ -78,12 +85,16 @@ export interface WarmReport extends WarmProgress {
 export interface FsNode {
   /** Whether a lookup has found that another writer replaced or removed it. It keeps its old content. */
   readonly isSuperseded: boolean;
+  /** The S_IFMT bits of the mode. */
+  readonly type: number;
   stat(): Promise<Stats>;
   setAttributes(change: AttributeChange): Promise<void>;
   truncate(size: number): Promise<void>;
   open(options?: OpenOptions): Promise<FileHandle>;
   /** Without `.` and `..`. */
   list(): Promise<ListedName[]>;
+  /** What this directory holds under one name. */
+  child(name: string): Promise<FsNode>;
   readLink(): Promise<Buffer>;
   /** Makes this node and its name survive power loss. */
   fsync(): Promise<void>;
@@ -104,10 +115,17 @@ export interface FileHandle {
   /** Writes all of `data`, and keeps no reference to it once it has settled. */
   write(data: Uint8Array, offset: number | 'end'): Promise<void>;
   truncate(size: number): Promise<void>;
+  /**
+   * Replaces all content with the source's, at once, by linking the same cap. Waits for the source to be
+   * stored. Resolves to false, having changed nothing, when the bytes have to be copied instead.
+   */
+  linkContent(source: FileHandle): Promise<boolean>;
   /** Makes what was written survive the daemon being killed. */
   flush(): Promise<void>;
   /** Flushes and gives up the handle. */
   close(): Promise<void>;
+  /** As `close`, but what the handle has staged is dropped. */
+  abandon(): Promise<void>;
 }
 
 /**
@@ -127,7 +145,7 @@ export interface Filesystem {
   unlink(path: string): Promise<void>;
   removeDirectory(path: string): Promise<void>;
   /** Replaces what is at `to` in one step. */
-  rename(from: string, to: string): Promise<void>;
+  rename(from: string, to: string, options?: RenameOptions): Promise<void>;
   /** Resolves once the cap names all that was done before the call, however long that takes. */
   capOf(path: string, options: CapOptions): Promise<KnownCap>;
   /** Puts what is at the path, and all below it, in the cache on disk. */

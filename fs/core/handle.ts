@@ -1,5 +1,7 @@
+import type { ImmutableCap } from '../../grid/caps/cap.js';
 import { ReadAhead } from '../cache/read-ahead.js';
 import { releaseIfUnused } from '../content/draft-end.js';
+import type { Writer } from '../content/staging.js';
 import type { Inode } from '../tree/inode.js';
 import { FsError } from './errors.js';
 import type { FileHandle, FsNode } from './filesystem.js';
@@ -9,7 +11,8 @@ import type { Scope } from './scope.js';
 export class Handle implements FileHandle {
   readonly bypassCache: boolean;
   readonly #ahead: ReadAhead;
-  readonly #edits = new Set<Promise<void>>();
+  readonly #edits = new Set<Promise<unknown>>();
+  readonly #writer: Writer;
   #isClosed = false;
 
   constructor(
@@ -17,7 +20,9 @@ export class Handle implements FileHandle {
     private readonly inode: Inode,
     readonly node: FsNode,
     private readonly isWriter: boolean,
+    sizeAtOpen = 0,
   ) {
+    this.#writer = { inode, sizeAtOpen, hasLostEdits: false };
     this.bypassCache = (inode.predecessor?.handles ?? 0) > 0;
     this.#ahead = new ReadAhead(scope.blocks);
     inode.handles++;
@@ -27,27 +32,68 @@ export class Handle implements FileHandle {
   async read(target: Uint8Array, offset: number): Promise<number> {
     if (this.#isClosed) throw new FsError('EBADF');
     if (!Number.isInteger(offset) || offset < 0) throw new FsError('EINVAL');
-    return this.scope.reader.read(this.inode, target, offset, this.#ahead);
+    return (this.scope.staging ?? this.scope.reader).read(this.inode, target, offset, this.#ahead);
   }
 
   write(data: Uint8Array, offset: number | 'end'): Promise<void> {
-    return this.#edit(() => this.scope.editor.write(this.inode, data, offset));
+    const { staging, editor } = this.scope;
+    return this.#edit(
+      () => staging?.write(this.#writer, data, offset) ?? editor.write(this.inode, data, offset),
+    );
   }
 
   truncate(size: number): Promise<void> {
-    return this.#edit(() => this.scope.editor.truncate(this.inode, size));
+    const { staging, editor } = this.scope;
+    return this.#edit(() => staging?.truncate(this.#writer, size) ?? editor.truncate(this.inode, size));
+  }
+
+  linkContent(source: FileHandle): Promise<boolean> {
+    return this.#edit(async () => {
+      if (!(source instanceof Handle) || this.inode.mutableCap) return false;
+      const cap = await source.#storedContent();
+      if (!cap) return false;
+      await this.scope.editor.relink(this.inode, cap);
+      await this.scope.staging?.forget(this.inode);
+      return true;
+    });
   }
 
   async flush(): Promise<void> {
     if (this.#edits.size > 0) await Promise.allSettled(this.#edits);
-    if (this.isWriter) this.scope.editor.flush(this.inode);
+    if (!this.isWriter) return;
+    if (this.scope.staging) await this.scope.staging.flush(this.#writer);
+    this.scope.editor.flush(this.inode);
   }
 
-  async close(): Promise<void> {
+  close(): Promise<void> {
+    return this.#release(() => this.flush());
+  }
+
+  abandon(): Promise<void> {
+    return this.#release(async () => {
+      await Promise.allSettled(this.#edits);
+      await this.scope.staging?.drop(this.#writer);
+      if (this.isWriter) this.scope.editor.flush(this.inode);
+    });
+  }
+
+  /** The immutable cap that holds just what this handle reads, if there is one or soon will be. */
+  async #storedContent(): Promise<ImmutableCap | undefined> {
+    const { inode, scope } = this;
+    if (inode.mutableCap || scope.staging?.stats(inode)) return undefined;
+    // When the grid does not take it, a copy in the spool will do.
+    if (inode.hasEdits && !inode.change?.failure) await scope.pressure.store(inode).catch(() => undefined);
+    // A cap that no directory vouches for may name nothing.
+    if (!inode.parent) await scope.reader.read(inode, Buffer.alloc(1), 0);
+    const cap = inode.hasEdits ? undefined : inode.fileCap;
+    return cap?.kind === 'chk' || cap?.kind === 'literal' ? cap : undefined;
+  }
+
+  async #release(finish: () => Promise<void>): Promise<void> {
     if (this.#isClosed) return;
     this.#isClosed = true;
     try {
-      await this.flush();
+      await finish();
     } finally {
       this.inode.handles--;
       if (this.isWriter) {
@@ -58,12 +104,12 @@ export class Handle implements FileHandle {
     }
   }
 
-  async #edit(start: () => Promise<void>): Promise<void> {
+  async #edit<Result>(start: () => Promise<Result>): Promise<Result> {
     if (this.#isClosed || !this.isWriter) throw new FsError('EBADF');
     const edit = start();
     this.#edits.add(edit);
     try {
-      await edit;
+      return await edit;
     } finally {
       this.#edits.delete(edit);
     }

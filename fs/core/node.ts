@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { parseMetadata } from '../../grid/directory/metadata.js';
-import { PERMISSION_BITS, S_IFLNK, S_IFREG } from '../tree/attributes.js';
+import { PERMISSION_BITS, S_IFLNK, S_IFREG, WRITE_BITS } from '../tree/attributes.js';
 import type { Attributes } from '../tree/attributes.js';
 import { newerFormatOf } from '../tree/edge-metadata.js';
 import type { Folder } from '../tree/folder.js';
@@ -10,10 +10,9 @@ import { FsError } from './errors.js';
 import type { AttributeChange, FileHandle, FsNode, ListedName, OpenOptions, Stats } from './filesystem.js';
 import { Handle } from './handle.js';
 import type { Scope } from './scope.js';
-import { enter, loopTarget } from './walk.js';
+import { checkDraftAt, enter, loopTarget, requireOccupant } from './walk.js';
 import { withXattr, withoutXattr } from './xattrs.js';
 
-const WRITE_BITS = 0o222;
 const DIRECTORY_SIZE = 4096;
 /** A long listing lets other calls through after this many entries. */
 const ENTRIES_PER_TURN = 200;
@@ -35,6 +34,10 @@ export class Node implements FsNode {
     return this.inode.state === 'superseded';
   }
 
+  get type(): number {
+    return this.#loopTarget === undefined ? this.inode.type : S_IFLNK;
+  }
+
   async stat(): Promise<Stats> {
     const { inode, scope } = this;
     // A mutable file that cannot be reached must still be listed and removable. Opening it fails.
@@ -43,20 +46,36 @@ export class Node implements FsNode {
       : (scope.reader.knownSize(inode) ?? (await scope.reader.size(inode, scope.maxAge).catch(() => 0)));
     const { ino, uid, gid, rdev, atime, mtime, ctime } = inode.attributes;
     const nlink = inode.state === 'unlinked' ? 0 : 1;
-    return { ino, mode: this.#mode(), uid, gid, rdev, size, nlink, atime, mtime, ctime };
+    return {
+      ino,
+      mode: this.#mode(),
+      uid,
+      gid,
+      rdev,
+      size,
+      nlink,
+      atime,
+      mtime,
+      ctime,
+      ...scope.staging?.stats(inode),
+    };
   }
 
   async setAttributes({ mode, ...others }: AttributeChange): Promise<void> {
     await this.scope.pressure.makeRoom(0);
+    const { inode, scope } = this;
+    this.#checkWritable();
+    const values = scope.staging?.holdBackTimes(inode, others) ?? others;
+    const unmarked = inode.attributes.noWrite && (mode ?? 0) & WRITE_BITS ? { noWrite: false } : {};
     this.#change(
-      mode === undefined ? others : { ...others, mode: this.inode.type | (mode & PERMISSION_BITS) },
+      mode === undefined ? values : { ...values, ...unmarked, mode: inode.type | (mode & PERMISSION_BITS) },
     );
   }
 
   async truncate(size: number): Promise<void> {
     const handle = await this.open({ write: true });
     try {
-      await handle.truncate(size);
+      if (!(await this.scope.staging?.truncateIfStaged(this.inode, size))) await handle.truncate(size);
     } finally {
       await handle.close();
     }
@@ -71,16 +90,18 @@ export class Node implements FsNode {
     this.#checkFormat();
     if (write || truncate) {
       this.#checkWritable();
-      if (inode.cap?.kind === 'mutable-read' || inode.isMarkedNoWrite) throw new FsError('EACCES');
+      if (inode.cap?.kind === 'mutable-read' || inode.attributes.noWrite) throw new FsError('EACCES');
     }
-    if (inode.mutableCap) await scope.reader.size(inode, scope.maxAge);
+    const size = inode.mutableCap
+      ? await scope.reader.size(inode, scope.maxAge)
+      : scope.reader.knownSize(inode);
     if (inode.state === 'unlinked' && inode.handles === 0) throw new FsError('ENOENT');
-    const handle = new Handle(scope, inode, this, write || truncate);
+    const handle = new Handle(scope, inode, this, write || truncate, size);
     if (!truncate) return handle;
     try {
       await handle.truncate(0);
     } catch (error) {
-      await handle.close();
+      await handle.abandon();
       throw error;
     }
     return handle;
@@ -103,6 +124,12 @@ export class Node implements FsNode {
     return listed;
   }
 
+  async child(spelling: string): Promise<FsNode> {
+    const place = { directory: await enter(this.scope, this.inode, this.trail), spelling };
+    await checkDraftAt(this.scope, place);
+    return new Node(this.scope, requireOccupant(this.scope, place), place.directory.trail);
+  }
+
   async readLink(): Promise<Buffer> {
     if (this.#loopTarget !== undefined) return Buffer.from(this.#loopTarget);
     if (this.inode.type !== S_IFLNK) throw new FsError('EINVAL');
@@ -112,6 +139,7 @@ export class Node implements FsNode {
   }
 
   async fsync(): Promise<void> {
+    await this.scope.staging?.commit(this.inode);
     await this.scope.editor.sync(this.inode);
     if (this.scope.syncsToGrid) await this.scope.pressure.store(this.inode);
   }
@@ -138,7 +166,7 @@ export class Node implements FsNode {
     const { inode } = this;
     if (this.#loopTarget !== undefined) return S_IFLNK | 0o777;
     if (inode.isOpaque) return S_IFREG;
-    return !inode.folder && inode.isMarkedNoWrite
+    return !inode.folder && inode.attributes.noWrite
       ? inode.attributes.mode & ~WRITE_BITS
       : inode.attributes.mode;
   }

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import type { Grid } from '../../grid/client/grid.js';
 import { BlockCache } from '../cache/block-cache.js';
 import { DiskCache } from '../cache/disk-cache.js';
 import { ListingCache } from '../cache/listing-cache.js';
@@ -24,6 +25,7 @@ import { Space } from './space.js';
 
 /** What all volumes of a drive share. */
 export interface Parts {
+  readonly grid: Grid;
   readonly cache: DiskCache;
   readonly conflicts: Conflicts;
   readonly patience: Patience;
@@ -73,6 +75,7 @@ export async function openParts(options: DriveOptions): Promise<Parts> {
   const editor = new Editor({ spool, ledger, namespace, reader, files, blocks, makeRoom });
   const space = new Space(grid, spool, patience);
   return {
+    grid,
     cache,
     conflicts,
     patience,

@@ -1,3 +1,4 @@
+import type { Staging } from '../content/staging.js';
 import type { Inode } from '../tree/inode.js';
 import type { Parts } from './parts.js';
 
@@ -8,4 +9,5 @@ export interface Scope extends Parts {
   /** How long a directory or a mutable file is trusted, in milliseconds. */
   readonly maxAge: number;
   readonly syncsToGrid: boolean;
+  readonly staging: Staging | undefined;
 }

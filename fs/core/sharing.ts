@@ -15,7 +15,7 @@ function checkShareable(scope: Scope, inode: Inode, write: boolean): void {
   if (inode.parent?.isWritable === false) throw refusal('it is in a read-only directory');
   if (!inode.folder && !inode.mutableCap) throw refusal('it is an immutable file, which has no write cap');
   const isReadOnly = inode.folder?.isWritable === false || inode.mutableCap?.kind === 'mutable-read';
-  if (isReadOnly || inode.isMarkedNoWrite) throw refusal('it is linked read-only');
+  if (isReadOnly || inode.attributes.noWrite) throw refusal('it is linked read-only');
 }
 
 /** The cap of what is at a path, once the grid has all that was done to it, and below it, before the call. */

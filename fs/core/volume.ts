@@ -26,6 +26,7 @@ import type {
   FsNode,
   NewNode,
   Owner,
+  RenameOptions,
   WarmOptions,
   WarmReport,
 } from './filesystem.js';
@@ -124,17 +125,22 @@ export class Volume implements Filesystem {
     this.#remove(place, inode);
   }
 
-  async rename(from: string, to: string): Promise<void> {
+  async rename(from: string, to: string, options: RenameOptions = {}): Promise<void> {
     const { scope } = this;
     const source = await this.#placeFor(from, 'EBUSY');
     const target = await this.#placeFor(to, 'EBUSY');
     const inode = requireOccupant(scope, source);
     const replaced = occupant(scope, target);
+    if (replaced && replaced !== inode) {
+      if (options.replace === false) throw new FsError('EEXIST');
+      // sshfs can send the rename that ends a save before the close. It must not put stale content in place.
+      if (!replaced.folder) await scope.staging?.commit(inode);
+    }
     if (replaced && isDirectory(replaced, target)) await enter(scope, replaced, target.directory.trail);
     // The replaced content was promised to survive power loss, so its successor must.
     if (replaced?.draft?.isPromised && replaced !== inode) await scope.editor.sync(inode);
     if (occupant(scope, source) !== inode || occupant(scope, target) !== replaced)
-      return this.rename(from, to);
+      return this.rename(from, to, options);
 
     this.#checkWritable(source);
     this.#checkWritable(target);
@@ -195,6 +201,7 @@ export class Volume implements Filesystem {
       mtime: now,
       ctime: now,
       xattrs: NO_XATTRS,
+      noWrite: false,
     });
     fill?.(inode);
     this.scope.namespace.add(directory, inode);

@@ -61,9 +61,13 @@ export async function walkToPlace(scope: Scope, path: string): Promise<Place | u
   const spelling = names.pop();
   if (spelling === undefined) return undefined;
   const place = { directory: await descend(scope, names), spelling };
-  const inode = occupant(scope, place);
-  if (inode?.draft) await scope.draftCheck.run(inode);
+  await checkDraftAt(scope, place);
   return place;
+}
+
+export function checkDraftAt(scope: Scope, place: Place): Promise<void> | undefined {
+  const inode = occupant(scope, place);
+  return inode && scope.draftCheck.run(inode);
 }
 
 /** What is at a path, and the folders from the root down to its parent. */

@@ -103,6 +103,16 @@ export class Draft {
     this.layout.truncate(size);
   }
 
+  /** Moves here all that was written to a draft that was never sealed, and its spool files. */
+  takeOver(other: Draft): void {
+    for (const operation of other.#unsealed) {
+      this.#unsealed.push(operation);
+      this.#lay(operation);
+    }
+    other.#unsealed = [];
+    for (const file of this.#files) other.#files.delete(file);
+  }
+
   /** Closes the operations since the last call into an edit, for the journal. */
   seal(): Edit | undefined {
     if (this.#unsealed.length === 0) return undefined;
@@ -153,16 +163,19 @@ export class Draft {
     this.#heldOpen = file;
   }
 
+  #lay(operation: Operation): void {
+    if (isWrite(operation)) {
+      this.layout.write(operation);
+      this.#files.add(operation.file);
+    } else this.layout.truncate(operation.truncate);
+  }
+
   #rebuild(): SpoolFile[] {
     const before = this.#files;
     this.#files = new Set(this.#appending ? [this.#appending] : []);
     this.layout = new Layout(this.baseSize);
-    for (const operation of [...this.#edits.flatMap((edit) => edit.operations), ...this.#unsealed]) {
-      if (isWrite(operation)) {
-        this.layout.write(operation);
-        this.#files.add(operation.file);
-      } else this.layout.truncate(operation.truncate);
-    }
+    for (const operation of [...this.#edits.flatMap((edit) => edit.operations), ...this.#unsealed])
+      this.#lay(operation);
     if (this.#heldOpen && !this.#files.has(this.#heldOpen)) this.idle();
     if (this.#appendTo && !this.#files.has(this.#appendTo)) this.#appendTo = undefined;
     return [...before].filter((file) => !this.#files.has(file));

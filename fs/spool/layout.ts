@@ -46,6 +46,10 @@ export class Layout {
     return this.#size;
   }
 
+  get baseEnd(): number {
+    return this.#baseEnd;
+  }
+
   copy(): Layout {
     const copy = new Layout(this.#baseEnd);
     copy.#size = this.#size;

@@ -4,6 +4,7 @@ import type { Cap } from '../../grid/caps/cap.js';
 
 export const { S_IFMT, S_IFREG, S_IFDIR, S_IFLNK, S_IFIFO, S_IFSOCK, S_IFCHR, S_IFBLK } = constants;
 export const PERMISSION_BITS = 0o7777;
+export const WRITE_BITS = 0o222;
 export const MAX_LINK_TARGET_BYTES = 4095;
 export const SPECIAL_TYPES: readonly number[] = [S_IFIFO, S_IFSOCK, S_IFCHR, S_IFBLK];
 
@@ -20,12 +21,14 @@ export interface Attributes {
   readonly mtime: bigint;
   readonly ctime: bigint;
   readonly xattrs: ReadonlyMap<string, Buffer>;
+  /** Tahoe-LAFS's mark on a link whose file must not be changed through it. */
+  readonly noWrite: boolean;
 }
 
 export type AttributeName = keyof Attributes;
 
 /** The attributes that a write to the file does not touch. */
-export const ACCESS_ATTRIBUTES: readonly AttributeName[] = ['mode', 'uid', 'gid', 'xattrs'];
+export const ACCESS_ATTRIBUTES: readonly AttributeName[] = ['mode', 'uid', 'gid', 'xattrs', 'noWrite'];
 
 export function pickAttributes(attributes: Attributes, names: readonly AttributeName[]): Partial<Attributes> {
   return Object.fromEntries(names.map((name) => [name, attributes[name]]));

@@ -82,18 +82,20 @@ export function readAttributes(metadata: Metadata, name: string, readCap: string
     mtime: readModificationTime(metadata, readCap),
     ctime: fromNanoseconds(drive.ctime_ns) ?? fromSeconds(metadata.ctime),
     xattrs: readXattrs(drive),
+    noWrite: Boolean(metadata['no-write']),
   };
 }
 
 /** Sets the given attributes, and leaves every other key as it was. */
 export function writeAttributes(metadata: Metadata, values: Partial<Attributes>, readCap: string): Metadata {
   if (newerFormatOf(metadata) !== undefined) return metadata;
-  const { ino, spelling, mode, uid, gid, rdev, atime, mtime, ctime, xattrs } = values;
+  const { ino, spelling, mode, uid, gid, rdev, atime, mtime, ctime, xattrs, noWrite } = values;
   const drive: Metadata = { ...objectAt(metadata, 'drive'), v: FORMAT_VERSION };
   const written: Metadata = { ...metadata, drive };
   if (mode !== undefined) written.st_mode = mode;
   if (uid !== undefined) written.st_uid = uid;
   if (gid !== undefined) written.st_gid = gid;
+  if (noWrite !== undefined && noWrite !== Boolean(metadata['no-write'])) written['no-write'] = noWrite;
   if (mtime !== undefined) {
     written.mtime = toSeconds(mtime);
     drive.mtime_ns = String(mtime);

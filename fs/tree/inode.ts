@@ -2,7 +2,6 @@ import type { Cap, FileCap, MutableCap } from '../../grid/caps/cap.js';
 import type { MutableVersion } from '../../grid/client/grid.js';
 import { entryCap } from '../../grid/directory/entry.js';
 import type { DirectoryEntry } from '../../grid/directory/listing.js';
-import { parseMetadata } from '../../grid/directory/metadata.js';
 import type { Draft } from '../spool/draft.js';
 import { S_IFMT } from './attributes.js';
 import type { Attributes } from './attributes.js';
@@ -94,11 +93,6 @@ export class Inode {
 
   get isOpaque(): boolean {
     return this.#link !== undefined && !this.folder && !this.fileCap;
-  }
-
-  /** Tahoe-LAFS's mark on a link whose file must not be changed through it. */
-  get isMarkedNoWrite(): boolean {
-    return this.metadata.includes('no-write') && parseMetadata(this.metadata)['no-write'] === true;
   }
 
   get mutableCap(): MutableCap | undefined {

@@ -1,16 +1,9 @@
 import { isMutable, isWritable } from '../../grid/caps/cap.js';
-import type { Cap, DirectoryCap } from '../../grid/caps/cap.js';
+import type { Cap, DirectoryCap, FileCap } from '../../grid/caps/cap.js';
 import { entryCap, linkTo } from '../../grid/directory/entry.js';
 import type { DirectoryEntry } from '../../grid/directory/listing.js';
 import { parseMetadata } from '../../grid/directory/metadata.js';
-import {
-  NO_XATTRS,
-  PERMISSION_BITS,
-  PROCESS_OWNER,
-  S_IFDIR,
-  derivedInodeNumber,
-  typeFor,
-} from './attributes.js';
+import { NO_XATTRS, PERMISSION_BITS, PROCESS_OWNER, derivedInodeNumber, typeFor } from './attributes.js';
 import type { Attributes } from './attributes.js';
 import { wallClock } from './clock.js';
 import { readAttributes } from './edge-metadata.js';
@@ -19,9 +12,9 @@ import type { Folders } from './folders.js';
 import { Inode } from './inode.js';
 import { WeakValueMap } from './weak-value-map.js';
 
-function defaultPermissions(cap: Cap, parent: Folder): number {
+function defaultPermissions(cap: Cap, canRelink: boolean): number {
   if (cap.kind === 'directory') return isWritable(cap) ? 0o755 : 0o555;
-  return parent.isWritable && cap.kind !== 'mutable-read' ? 0o644 : 0o444;
+  return canRelink && cap.kind !== 'mutable-read' ? 0o644 : 0o444;
 }
 
 export function attributesOf(parent: Folder, entry: DirectoryEntry): Attributes {
@@ -33,7 +26,8 @@ export function attributesOf(parent: Folder, entry: DirectoryEntry): Attributes 
     ino: (isSnapshot ? undefined : stored.ino) ?? derivedInodeNumber(`${parent.numberSeed}/${entry.name}`),
     spelling: stored.spelling ?? entry.name,
     mode:
-      typeFor(cap, stored.mode ?? 0) | ((stored.mode ?? defaultPermissions(cap, parent)) & PERMISSION_BITS),
+      typeFor(cap, stored.mode ?? 0) |
+      ((stored.mode ?? defaultPermissions(cap, parent.isWritable)) & PERMISSION_BITS),
     uid: stored.uid ?? PROCESS_OWNER.uid,
     gid: stored.gid ?? PROCESS_OWNER.gid,
     rdev: stored.rdev ?? 0,
@@ -41,6 +35,7 @@ export function attributesOf(parent: Folder, entry: DirectoryEntry): Attributes 
     mtime,
     ctime: stored.ctime ?? mtime,
     xattrs: stored.xattrs ?? NO_XATTRS,
+    noWrite: stored.noWrite ?? false,
   };
 }
 
@@ -56,7 +51,7 @@ export class Inodes {
     for (const root of restoredRoots) if (root.cap) this.#roots.set(root.cap.reveal(), root);
   }
 
-  root(cap: DirectoryCap): Inode {
+  root(cap: DirectoryCap | FileCap): Inode {
     const known = this.#roots.get(cap.reveal());
     if (known) return known;
     const now = wallClock();
@@ -64,12 +59,13 @@ export class Inodes {
       ...PROCESS_OWNER,
       ino: derivedInodeNumber(cap.reveal()),
       spelling: '',
-      mode: S_IFDIR | (cap.isWritable() ? 0o755 : 0o555),
+      mode: typeFor(cap, 0) | defaultPermissions(cap, isWritable(cap)),
       rdev: 0,
       atime: now,
       mtime: now,
       ctime: now,
       xattrs: NO_XATTRS,
+      noWrite: false,
     });
     root.link = linkTo('', cap, '{}');
     this.#attachFolder(root);
