@@ -12,6 +12,7 @@ import { addCreateClient } from './node/create-client.js';
 import { addCreateIntroducer } from './node/create-introducer.js';
 import { addCreateNode } from './node/create-node.js';
 import { addServeStores } from './node/serve-stores.js';
+import { addAccount, addSftp } from './sftp/commands.js';
 
 const program = createProgram('tahoe-drive')
   .description('A Tahoe-LAFS node that you can mount.')
@@ -20,5 +21,6 @@ const program = createProgram('tahoe-drive')
 // Every run loads these files, so each one imports what is slow to load only inside its action.
 for (const add of [addMount, addUnmount, addSync, addStatus, addCap, addWarm, addRun, addStop]) add(program);
 for (const add of [addCreateClient, addCreateNode, addCreateIntroducer, addServeStores]) add(program);
+for (const add of [addSftp, addAccount]) add(program);
 
 await runProgram(program);

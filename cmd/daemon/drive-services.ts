@@ -3,6 +3,7 @@ import type { Drive } from '../../fs/core/drive-api.js';
 import { openDrive } from '../../fs/core/drive.js';
 import type { GridContext } from '../../grid/client/context.js';
 import { openGrid } from '../../grid/client/grid-client.js';
+import type { Grid } from '../../grid/client/grid.js';
 import { readDriveConfig } from '../../grid/node/drive-config.js';
 import { openParts } from '../../grid/tasks/parts.js';
 import { mountDefaults } from './mount-settings.js';
@@ -11,6 +12,7 @@ import { MountTable } from './mount-table.js';
 
 /** What a node needs to be mounted, and a storage node does without. */
 export interface DriveServices {
+  readonly grid: Grid;
   readonly drive: Drive;
   readonly mounts: MountTable;
   close(): Promise<void>;
@@ -38,6 +40,6 @@ export function openDriveServices(
         warn,
       }),
     );
-    return { drive, mounts: new MountTable(drive, readDefaults, warn) };
+    return { grid, drive, mounts: new MountTable(drive, readDefaults, warn) };
   });
 }

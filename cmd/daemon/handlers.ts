@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { findAccountRoot } from '../sftp/root-request.js';
 import { backlogOf, reportOf, waitForGrid } from './backlog.js';
 import type { Backlog, Params, WaitResult } from './control/methods.js';
 import type { Handlers } from './control/server.js';
@@ -37,6 +38,7 @@ async function mountTable(daemon: DaemonState): Promise<DriveServices['mounts']>
 
 /** Gives other requests, such as the unmount that made the daemon idle, a moment to finish. */
 async function becomesIdle(daemon: DaemonState): Promise<boolean> {
+  if ((await daemon.services).sftp.isListening) return false;
   for (let poll = 0; poll < IDLE_POLLS && !(await driveInUse(daemon))?.mounts.list().length; poll++) {
     if (daemon.activeRequests <= 1) return true;
     await sleep(POLL_MS);
@@ -95,8 +97,22 @@ export function createHandlers(daemon: DaemonState): Handlers {
       return warmCache(services, params, { signal: AbortSignal.any([signal, daemon.closing]), progress });
     },
 
+    async accountRoot(params, { signal, progress }) {
+      const services = await (await daemon.services).useDrive();
+      return findAccountRoot(services, params, {
+        signal: AbortSignal.any([signal, daemon.closing]),
+        progress,
+      });
+    },
+
+    async sftp({ configure }) {
+      const { sftp } = await daemon.services;
+      if (configure) await sftp.configure();
+      return { sftp: await sftp.status(), besideProcess: daemon.besideProcess };
+    },
+
     async status() {
-      const { node } = await daemon.services;
+      const { node, sftp } = await daemon.services;
       const { drive, mounts } = (await driveInUse(daemon)) ?? {};
       const [grid, report] = await Promise.all([summarizeGrid(node), reportOf(drive)]);
       const { besideProcess } = daemon;
@@ -107,6 +123,7 @@ export function createHandlers(daemon: DaemonState): Handlers {
         mounts: mounts?.list() ?? [],
         backlog: backlogOf(drive),
         report,
+        sftp: await sftp.status(),
       };
     },
 

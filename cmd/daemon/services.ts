@@ -3,11 +3,13 @@ import { join } from 'node:path';
 import { startNode } from '../../grid/node/open.js';
 import type { NodeHost, RunningNode } from '../../grid/node/running-node.js';
 import { openParts } from '../../grid/tasks/parts.js';
+import { SftpService } from '../sftp/service.js';
 import type { DriveServices } from './drive-services.js';
 
 /** The parts of a running node. */
 export interface Services {
   readonly node: RunningNode;
+  readonly sftp: SftpService;
   /** Opens the drive, if it is not open yet. */
   useDrive(): Promise<DriveServices>;
   /** Undefined while nothing has needed the drive, and so nothing is mounted or pending. */
@@ -40,6 +42,8 @@ export function openServices(nodeDirectory: string, host: NodeHost): Promise<Ser
     keep({ close: async () => (await driveInUse())?.close() });
     // A spool may hold writes that are not on the grid yet.
     if (node.role === 'client' || (node.role === 'storage' && existsSync(spoolDirectory))) await useDrive();
-    return { node, useDrive, driveInUse };
+    const sftp = keep(new SftpService(nodeDirectory, host, useDrive));
+    await sftp.configure();
+    return { node, sftp, useDrive, driveInUse };
   });
 }

@@ -4,6 +4,7 @@ import { examples, nodeDirectoryOf } from '../cli/program.js';
 import { print, printJson } from '../cli/terminal.js';
 import type { DriveReport, MountSummary, Result, ServerSummary } from '../daemon/control/methods.js';
 import { askDaemon } from '../daemon/launch.js';
+import { sftpJson, sftpLines } from '../sftp/status.js';
 import { describePending, formatBytes } from '../text/amounts.js';
 
 const MAX_PRINTED = 10;
@@ -52,6 +53,7 @@ function toJson(status: Status, nodeDirectory: string): object {
     cache_limit_bytes: space?.cache.limitBytes ?? null,
     conflict_count: conflictCount,
     conflicts: conflicts.map(({ path, original, time }) => ({ path, original, time })),
+    sftp: sftpJson(status.sftp),
   };
 }
 
@@ -112,13 +114,14 @@ function conflictLines({ conflicts, conflictCount }: DriveReport): string[] {
   ];
 }
 
-function clientLines({ role, mounts, servers, introducers, backlog, report }: Status): string[] {
+function clientLines({ role, mounts, servers, introducers, backlog, report, sftp }: Status): string[] {
   if (role === 'introducer') return [];
   const failures = backlog.failures.slice(0, MAX_PRINTED);
   const unlisted = backlog.failureCount - failures.length;
   return [
     `Mounts:   ${mounts.length || 'none'}`,
     ...mounts.map(mountLine),
+    ...sftpLines(sftp),
     ...(introducers.length > 0 ? [`Introducers: ${countConnected(introducers)}`] : []),
     ...introducers.map(introducerLine),
     `Servers:  ${countConnected(servers)}`,
@@ -137,7 +140,7 @@ export function addStatus(program: Command): void {
     .command('status')
     .summary('show mounts, servers, space, uploads and conflicts')
     .description(
-      'Show mounts, introducers, servers, space, pending and failed uploads, and conflicts. Starts the daemon when it is not running.',
+      'Show mounts, SFTP sessions, introducers, servers, space, pending and failed uploads, and conflicts. Starts the daemon when it is not running.',
     )
     .option('--json', 'print one JSON object')
     .addHelpText('after', examples('tahoe-drive status --json | jq .pending_bytes'))

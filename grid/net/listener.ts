@@ -28,12 +28,12 @@ export interface Listener {
   close(): void;
 }
 
-function cannotListen({ host, port }: ListenEndpoint, error: unknown): TahoeError {
+export function cannotListen({ host, port }: ListenEndpoint, error: unknown, remedy: string): TahoeError {
   let cause = messageOf(error);
   if (hasCode(error, 'EADDRINUSE')) cause = 'another program listens there';
   if (hasCode(error, 'EACCES')) cause = 'this user may not use that port';
   if (hasCode(error, 'EADDRNOTAVAIL', 'ENOTFOUND')) cause = 'this machine has no such address';
-  return new TahoeError(`cannot listen on port ${port} of ${host}: ${cause}; change tub.port in tahoe.cfg`);
+  return new TahoeError(`cannot listen on port ${port} of ${host}: ${cause}; ${remedy}`);
 }
 
 /** Serves both protocols on each endpoint, as Tahoe-LAFS does. */
@@ -88,7 +88,7 @@ export async function listen(
       await once(server.listen({ ...endpoint, ipv6Only }), 'listening');
     } catch (error) {
       close();
-      throw cannotListen(endpoint, error);
+      throw cannotListen(endpoint, error, 'change tub.port in tahoe.cfg');
     }
     servers.push(server.on('error', (error) => warn(`cannot accept a connection: ${error.message}`)));
   }

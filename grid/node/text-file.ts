@@ -22,11 +22,11 @@ function encodingOf([first, second]: Buffer): TextFile['encoding'] {
   return 'utf-8';
 }
 
-function decode(bytes: Buffer, path: string): TextFile {
+function decode(bytes: Buffer, path: string, keepDamaged: boolean): TextFile {
   const encoding = encodingOf(bytes);
   const text = new TextDecoder(encoding).decode(bytes).replace(/\r+\n|\r/g, '\n');
   const bad = text.search(isUtf8(bytes) && encoding === 'utf-8' ? /\0/ : /[\0\ufffd]/);
-  if (bad >= 0) {
+  if (bad >= 0 && !keepDamaged) {
     const line = text.slice(0, bad).split('\n').length;
     throw lineError(path, line, 'this is not UTF-8 or UTF-16 text; save the file as UTF-8');
   }
@@ -46,8 +46,14 @@ async function readBounded(path: string): Promise<Buffer> {
   }
 }
 
-/** The one reader of files that people edit, however their editor saved them. Undefined when absent. */
-export async function readTextFile(path: string): Promise<TextFile | undefined> {
+/**
+ * The one reader of files that people edit, however their editor saved them. Undefined when absent.
+ * With `keepDamaged`, bytes that are not text become U+FFFD, so the text must not be written back.
+ */
+export async function readTextFile(
+  path: string,
+  { keepDamaged = false } = {},
+): Promise<TextFile | undefined> {
   let bytes;
   try {
     bytes = await readBounded(path);
@@ -56,7 +62,7 @@ export async function readTextFile(path: string): Promise<TextFile | undefined> 
     const cause = hasCode(error, 'EACCES') ? 'permission denied; check its owner and mode' : messageOf(error);
     throw new TahoeError(`cannot read ${path}: ${cause}`, { cause: error });
   }
-  return decode(bytes, path);
+  return decode(bytes, path, keepDamaged);
 }
 
 /** The lines that are neither blank nor `#` comments, trimmed. */

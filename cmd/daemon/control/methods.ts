@@ -1,6 +1,7 @@
 import type { Conflict, DriveSpace, DriveStatus } from '../../../fs/core/drive-api.js';
 import type { WarmProgress, WarmReport } from '../../../fs/core/filesystem.js';
 import type { IntroducerStatus, RunningNode } from '../../../grid/node/running-node.js';
+import type { SftpStatus } from '../../sftp/service.js';
 import type { MountSettings } from '../mount-settings.js';
 import type { ProcessIdentity } from '../process-identity.js';
 
@@ -89,6 +90,18 @@ export interface Methods {
     progress: WarmProgress;
     result: WarmReport;
   };
+  /** The cap of a directory for an SFTP account. Without a place, the write cap of a new one. */
+  accountRoot: {
+    params: { place: Pick<MountRequest, 'cap' | 'path'> | undefined; readOnly: boolean };
+    progress: Backlog;
+    result: WaitResult & { cap: string };
+  };
+  /** Takes in edits to the account file, and with `configure` those to `[sftpd]`. */
+  sftp: {
+    params: { configure: boolean };
+    progress: never;
+    result: { sftp: SftpStatus; besideProcess: number | undefined };
+  };
   status: {
     params: object;
     progress: never;
@@ -98,6 +111,7 @@ export interface Methods {
       mounts: MountSummary[];
       backlog: Backlog;
       report: DriveReport;
+      sftp: SftpStatus;
     };
   };
   /**
