@@ -1,5 +1,8 @@
 import { FsError } from '../../fs/core/errors.js';
+import type { FsNode } from '../../fs/core/filesystem.js';
 import { PROCESS_OWNER, S_IFDIR } from '../../fs/tree/attributes.js';
+import { hasCode } from '../../grid/errors.js';
+import type { WantedAttributes } from '../protocol/attributes.js';
 import {
   attributesReply,
   dataReply,
@@ -51,6 +54,19 @@ async function rename(paths: Paths, from: Buffer, to: Buffer, replace: boolean):
   await source.filesystem.rename(source.path, target.path, { replace });
 }
 
+/**
+ * sshfs has only SETSTAT to give a symlink its owner and times, and rsync and tar make links before their
+ * targets. So a link that leads nowhere takes those itself.
+ */
+async function nodeToSet(paths: Paths, path: Buffer, { size, mode }: WantedAttributes): Promise<FsNode> {
+  try {
+    return (await paths.find(path, 'follow')).node;
+  } catch (error) {
+    if (!hasCode(error, 'ENOENT') || size !== undefined || mode !== undefined) throw error;
+    return (await paths.find(path, 'keep')).node;
+  }
+}
+
 /** The requests whose answer is a bare status. */
 async function perform({ paths, handles }: Session, request: Request): Promise<void> {
   switch (request.kind) {
@@ -70,7 +86,10 @@ async function perform({ paths, handles }: Session, request: Request): Promise<v
     }
     case 'setstat':
     case 'lsetstat': {
-      const { node } = await paths.find(request.path, request.kind === 'setstat' ? 'follow' : 'keep');
+      const node =
+        request.kind === 'setstat'
+          ? await nodeToSet(paths, request.path, request.attributes)
+          : (await paths.find(request.path, 'keep')).node;
       return setAttributes(node, request.attributes, async (size) => {
         await checkContentWritable(node);
         await node.truncate(size);
