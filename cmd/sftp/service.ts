@@ -95,7 +95,7 @@ export class SftpService {
         root,
         readOnly: !root.isWritable(),
         userName: name,
-        warn: this.#host.warn,
+        warn: (message) => this.#log(`${name}: ${message}`),
       });
     };
     const server = await startSshServer(settings, { serve, log: this.#log });

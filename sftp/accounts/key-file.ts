@@ -1,11 +1,24 @@
 import type { ParsedKey } from 'ssh2';
 import { FormatError, TahoeError } from '../../grid/errors.js';
 import { contentLines, lineError, readTextFile } from '../../grid/node/text-file.js';
-import { formatPublicKey, looksLikeKeyType, parsePublicKey, tryParseKey } from './public-key.js';
+import { looksLikeKeyType, parsePublicKey } from './public-key.js';
+
+const WRAPPED_KEY = /^---- BEGIN SSH2 PUBLIC KEY ----$([^]*)^---- END SSH2 PUBLIC KEY ----/m;
 
 export interface CommentedKey {
   readonly key: ParsedKey;
   readonly comment: string;
+}
+
+/** ssh2's reader of this form fails on what `ssh-keygen -e` writes. The key's first field is its type. */
+function unwrap(body: string): string {
+  const lines = body.replaceAll('\\\n', '').split('\n');
+  const base64 = lines
+    .filter((line) => !line.includes(':'))
+    .join('')
+    .replace(/\s/g, '');
+  const key = Buffer.from(base64, 'base64');
+  return `${key.toString('latin1', 4, 4 + (key[3] ?? 0))} ${base64}`;
 }
 
 function parseKeyLine(line: string): CommentedKey {
@@ -21,14 +34,15 @@ export async function readKeyFile(path: string): Promise<CommentedKey[]> {
   if (text === undefined) throw new TahoeError(`${path} does not exist; give a public key file`);
   if (/PRIVATE KEY-----|^PuTTY-User-Key-File/m.test(text))
     throw new TahoeError(`${path} is a private key; give the public one, whose name ends in .pub`);
-  const wrapped = text.trim().startsWith('---- BEGIN SSH2') ? tryParseKey(text) : undefined;
-  const keys = contentLines(wrapped ? formatPublicKey(wrapped) : text).map(({ number, content }) => {
-    try {
-      return parseKeyLine(content);
-    } catch (error) {
-      throw error instanceof FormatError ? lineError(path, number, error.message) : error;
-    }
-  });
+  const keys = contentLines(text.replace(WRAPPED_KEY, (_, body: string) => unwrap(body))).map(
+    ({ number, content }) => {
+      try {
+        return parseKeyLine(content);
+      } catch (error) {
+        throw error instanceof FormatError ? lineError(path, number, error.message) : error;
+      }
+    },
+  );
   if (keys.length === 0) throw new TahoeError(`${path} holds no key; "ssh-keygen -t ed25519" makes one`);
   return keys;
 }
