@@ -119,7 +119,7 @@ export interface FileHandle {
    * Replaces all content with the source's, at once, by linking the same cap. Waits for the source to be
    * stored. Resolves to false, having changed nothing, when the bytes have to be copied instead.
    */
-  linkContent(source: FileHandle): Promise<boolean>;
+  linkContent(source: FileHandle, signal?: AbortSignal): Promise<boolean>;
   /** Makes what was written survive the daemon being killed. */
   flush(): Promise<void>;
   /** Flushes and gives up the handle. */

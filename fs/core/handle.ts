@@ -1,4 +1,5 @@
 import type { ImmutableCap } from '../../grid/caps/cap.js';
+import { unlessAborted } from '../../grid/tasks/abort.js';
 import { ReadAhead } from '../cache/read-ahead.js';
 import { releaseIfUnused } from '../content/draft-end.js';
 import type { Writer } from '../content/staging.js';
@@ -47,10 +48,10 @@ export class Handle implements FileHandle {
     return this.#edit(() => staging?.truncate(this.#writer, size) ?? editor.truncate(this.inode, size));
   }
 
-  linkContent(source: FileHandle): Promise<boolean> {
+  linkContent(source: FileHandle, signal?: AbortSignal): Promise<boolean> {
     return this.#edit(async () => {
       if (!(source instanceof Handle) || this.inode.mutableCap) return false;
-      const cap = await source.#storedContent();
+      const cap = await source.#storedContent(signal);
       if (!cap) return false;
       await this.scope.editor.relink(this.inode, cap);
       await this.scope.staging?.forget(this.inode);
@@ -78,11 +79,12 @@ export class Handle implements FileHandle {
   }
 
   /** The immutable cap that holds just what this handle reads, if there is one or soon will be. */
-  async #storedContent(): Promise<ImmutableCap | undefined> {
+  async #storedContent(signal: AbortSignal | undefined): Promise<ImmutableCap | undefined> {
     const { inode, scope } = this;
     if (inode.mutableCap || scope.staging?.stats(inode)) return undefined;
     // When the grid does not take it, a copy in the spool will do.
-    if (inode.hasEdits && !inode.change?.failure) await scope.pressure.store(inode).catch(() => undefined);
+    if (inode.hasEdits && !inode.change?.failure)
+      await unlessAborted(scope.pressure.store(inode), signal).catch(() => undefined);
     // A cap that no directory vouches for may name nothing.
     if (!inode.parent) await scope.reader.read(inode, Buffer.alloc(1), 0);
     const cap = inode.hasEdits ? undefined : inode.fileCap;

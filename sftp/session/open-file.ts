@@ -87,7 +87,7 @@ export class OpenFile {
       const count = Math.max(0, Math.min(length || Infinity, from.size - fromOffset));
       const start = this.#appends ? to.size : toOffset;
       const isWhole = count > 0 && count === from.size && start === 0 && to.size <= count;
-      if (!isWhole || !(await this.handle.linkContent(source.handle))) {
+      if (!isWhole || !(await this.handle.linkContent(source.handle, signal))) {
         const buffer = Buffer.allocUnsafe(Math.min(count, COPIED_BYTES));
         for (let done = 0; done < count; done += buffer.length) {
           if (signal.aborted) throw new FsError('EBADF');
