@@ -39,7 +39,10 @@ export async function listAccounts(nodeDirectory: string, json: boolean): Promis
     fingerprint: credential.kind === 'key' ? fingerprintOf(credential.key) : null,
   }));
   const problems = accounts?.problems ?? [];
-  if (json) return printJson({ logins, problems });
+  if (json) {
+    printJson({ logins, problems });
+    return;
+  }
 
   const rows = logins.map(({ name, read_only, alias, method, fingerprint }) => [
     name,

@@ -178,7 +178,10 @@ export class SshConnection {
     session.on('subsystem', (accept, reject: (() => void) | undefined, { name }) => {
       const channel = name === 'sftp' ? start(accept) : undefined;
       if (!channel) return reject?.();
-      if (!this.#host.hasRoomForSession()) return refuse(channel, 'Too many sessions; try again later.');
+      if (!this.#host.hasRoomForSession()) {
+        refuse(channel, 'Too many sessions; try again later.');
+        return;
+      }
       const stream = new SessionStream(channel, (send) => this.#whenClear(client, send));
       session.once('close', () => stream.losePeer());
       clearTimeout(this.#deadline);

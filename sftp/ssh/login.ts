@@ -52,7 +52,8 @@ export class Login {
       const methods: AuthenticationType[] = accounts.hasPasswords ? ['publickey', 'password'] : ['publickey'];
       this.#attempts++;
       this.#wasRefused ||= context.method !== 'none';
-      return context.reject(methods);
+      context.reject(methods);
+      return;
     }
     if (context.method === 'publickey' && !context.signature) echoSignatureAlgorithm(context);
     else admit(grant);

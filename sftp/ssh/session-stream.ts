@@ -53,7 +53,10 @@ export class SessionStream extends Duplex {
   }
 
   override _write(chunk: Buffer, _encoding: string, done: () => void): void {
-    if (this.#isPeerGone) return done();
+    if (this.#isPeerGone) {
+      done();
+      return;
+    }
     this.#finishWrite = done;
     this.#whenClear(() => {
       if (this.#isPeerGone || this.destroyed) return;
