@@ -22,7 +22,7 @@ export function checkDirectorySize(bytes: number, rows = 0): void {
 }
 
 /** The order of code points, in which Tahoe-LAFS sorts. It decides the cap of an immutable directory. */
-function compareNames(a: string, b: string): number {
+export function compareNames(a: string, b: string): number {
   let at = 0;
   while (at < a.length && a.charCodeAt(at) === b.charCodeAt(at)) at++;
   return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1);
