@@ -1,0 +1,4 @@
+import type { Operation } from './operation.js';
+
+/** Everything that can be done under /uri, /named and /file, by method, kind of target and `t=`. */
+export const OPERATIONS: readonly Operation[] = [];
