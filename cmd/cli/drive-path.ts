@@ -5,8 +5,8 @@ import { TahoeError, hasCode } from '../../grid/errors.js';
 import { NoDaemonError } from '../daemon/control/client.js';
 import type { MountedPath } from '../daemon/control/methods.js';
 import { isWithin, notMountedHere } from '../daemon/mount-place.js';
+import { looksLikeCap } from './cap-text.js';
 import { UsageError } from './exit.js';
-import { looksLikeCap } from './location.js';
 
 async function follow(path: string): Promise<string> {
   if (path === '') throw new UsageError('the path is empty; give a file or a directory in a drive');

@@ -16,12 +16,23 @@ export class UsageError extends TahoeError {}
 /** Changes are still in the spool. */
 export class PendingError extends TahoeError {}
 
+/** A failure for which Tahoe-LAFS's command has an exit code of its own. */
+export class ExitCodeError extends TahoeError {
+  constructor(
+    message: string,
+    readonly exitCode: number,
+  ) {
+    super(message);
+  }
+}
+
 /** Whether the user or the machine caused this, as opposed to a bug. */
 export function isExpected(error: unknown): boolean {
   return error instanceof TahoeError || (error instanceof Error && 'syscall' in error);
 }
 
 export function exitCodeOf(error: unknown): number {
+  if (error instanceof ExitCodeError) return error.exitCode;
   if (error instanceof UsageError) return EXIT.usage;
   if (error instanceof PendingError) return EXIT.pending;
   return isExpected(error) ? EXIT.failed : EXIT.bug;

@@ -1,15 +1,11 @@
 import type { Cap, DirectoryCap } from '../../grid/caps/cap.js';
-import { parseCap } from '../../grid/caps/parse.js';
 import { TahoeError } from '../../grid/errors.js';
 import { DEFAULT_ALIAS } from '../../grid/node/aliases.js';
+import { looksLikeCap, splitCapText } from './cap-text.js';
 import { UsageError } from './exit.js';
 
 /** A place on the grid as the user names it. The path has no empty, `.` or `..` parts. */
 export type Location = ({ readonly alias: string } | { readonly cap: Cap }) & { readonly path: string };
-
-export function looksLikeCap(text: string): boolean {
-  return /^\s*(?:ro\.|imm\.)?URI(?::|%3A)/i.test(text);
-}
 
 function cleanPath(path: string): string {
   const names = path.split('/').filter((name) => name !== '' && name !== '.');
@@ -17,11 +13,11 @@ function cleanPath(path: string): string {
   return names.join('/');
 }
 
-/** Reads `ALIAS:[PATH]`, `CAP[/PATH]`, or the older `CAP:./PATH`. */
+/** Reads `ALIAS:[PATH]`, or a cap and a path in any form that `splitCapText` takes. */
 export function parseLocation(text: string): Location {
   if (looksLikeCap(text)) {
-    const [, cap = '', path = ''] = /^(.*?)(?:(?::\.)?\/(.*))?$/s.exec(text) ?? [];
-    return { cap: parseCap(cap.trim()), path: cleanPath(path) };
+    const { cap, names } = splitCapText(text);
+    return { cap, path: cleanPath(names.join('/')) };
   }
   const [, alias, path = ''] = /^([^:/]+):(.*)$/s.exec(text) ?? [];
   if (alias === undefined) {

@@ -3,9 +3,9 @@ import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { hasCode } from '../../grid/errors.js';
+import { looksLikeCap, mentionsCap } from './cap-text.js';
 import { EXIT, UsageError, exitCodeOf, explain } from './exit.js';
-import { looksLikeCap } from './location.js';
-import { printNotice } from './terminal.js';
+import { beQuiet, printNotice } from './terminal.js';
 
 /** Too short, or too plain, to be a cap or a key from one. */
 const PLAIN_WORD = /^[\w-]{0,24}$/;
@@ -17,16 +17,33 @@ export function exitWhenDone(): void {
   exitAtOnce = true;
 }
 
+const tahoeCommands = new WeakSet<Command>();
+
+/** Scripts expect Tahoe-LAFS's own commands to exit 1 on a wrong command line: 2 has other meanings there. */
+export function withTahoeExitCodes(command: Command): Command {
+  tahoeCommands.add(command);
+  return command;
+}
+
+function chosenCommand(program: Command): Command | undefined {
+  const [word = ''] = program.args;
+  return program.commands.find((each) => each.name() === word || each.aliases().includes(word));
+}
+
 export function examples(...lines: string[]): string {
   return `\nExample${lines.length > 1 ? 's' : ''}:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+}
+
+/** The shell leaves the tilde alone in `--node-directory=~/node`, and in quotes. */
+export function expandHome(path: string): string {
+  return path.replace(/^~(?=\/|$)/, homedir);
 }
 
 /** A path on this machine, made absolute. A cap here is a slip that would put the cap into a file name. */
 export function localPath(text: string, role: string): string {
   if (text === '') throw new UsageError(`the ${role} is empty; give the path of a directory`);
   if (looksLikeCap(text)) throw new UsageError(`the ${role} must be a local directory, not a cap`);
-  // The shell leaves the tilde alone in `--node-directory=~/node`.
-  return resolve(text.replace(/^~(?=\/|$)/, homedir));
+  return resolve(expandHome(text));
 }
 
 export function nodeDirectoryOf(command: Command): string {
@@ -39,6 +56,8 @@ export function createProgram(name: string): Command {
   return new Command(name)
     .version(`${name} ${version}`, '-V, --version', 'print the version')
     .option('-d, --node-directory <NODEDIR>', 'the node directory (default: ~/.tahoe)')
+    .option('-q, --quiet', 'print no results, only errors')
+    .on('option:quiet', beQuiet)
     .configureOutput({ outputError: () => undefined })
     .exitOverride();
 }
@@ -49,7 +68,7 @@ function usageErrorFrom(error: CommanderError, program: Command): UsageError {
   for (const word of process.argv.slice(2)) {
     if (!PLAIN_WORD.test(word)) message = message.replaceAll(`'${word}'`, '(not shown)');
   }
-  const command = program.commands.find((each) => each.name() === program.args[0]);
+  const command = chosenCommand(program);
   const help = command ? `${program.name()} ${command.name()} --help` : `${program.name()} --help`;
   const line = message.replace(/^error: |\.$/g, '').replaceAll('\n', ' ');
   return new UsageError(`${line}; see "${help}"`);
@@ -58,8 +77,16 @@ function usageErrorFrom(error: CommanderError, program: Command): UsageError {
 export async function runProgram(program: Command): Promise<void> {
   const fail = (error: unknown): void => {
     printNotice(`${program.name()}: ${explain(error)}`);
-    process.exitCode = exitCodeOf(error);
+    const command = chosenCommand(program);
+    const asTahoe = error instanceof UsageError && command && tahoeCommands.has(command);
+    process.exitCode = asTahoe ? EXIT.failed : exitCodeOf(error);
   };
+  // The title takes the place of the arguments that `ps` shows to every user.
+  const words = process.argv.slice(2);
+  if (words.some(mentionsCap)) {
+    const name = words.find((word) => program.commands.some((each) => each.name() === word));
+    process.title = [program.name(), name].join(' ').trim();
+  }
   // A reader that has left must not cut the work short: the exit code still says how the work went.
   process.stdout.on('error', (error) => {
     if (!hasCode(error, 'EPIPE', 'EIO')) fail(error);

@@ -3,9 +3,18 @@ import { printable, safeLine } from '../text/safe-line.js';
 const CLEAR_LINE = '\r\x1b[K';
 
 let progressShown = false;
+let quiet = false;
+
+export function beQuiet(): void {
+  quiet = true;
+}
+
+export function isQuiet(): boolean {
+  return quiet;
+}
 
 export function hasProgressLine(): boolean {
-  return process.stderr.isTTY && process.env.TERM !== 'dumb';
+  return !quiet && process.stderr.isTTY && process.env.TERM !== 'dumb';
 }
 
 /** Replaces the last progress line. Does nothing without a terminal. */
@@ -23,10 +32,20 @@ export function clearProgress(): void {
   progressShown = false;
 }
 
+/** A name from the grid: harmless on a terminal, and exact in a pipe, where a script needs it so. */
+export function shownName(name: string): string {
+  return process.stdout.isTTY ? printable(name) : name;
+}
+
+/** Prints lines as they are. Names in them must have been through `shownName`. */
+export function printVerbatim(lines: readonly string[]): void {
+  clearProgress();
+  if (!quiet) process.stdout.write(lines.map((line) => `${line}\n`).join(''));
+}
+
 /** What the command was asked for, on standard output. */
 export function print(...lines: string[]): void {
-  clearProgress();
-  process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(''));
+  printVerbatim(lines.map(printable));
 }
 
 export function printJson(value: unknown): void {

@@ -2,8 +2,9 @@ import { Option } from 'commander';
 import type { Command } from 'commander';
 import { messageOf } from '../../grid/errors.js';
 import { DEFAULT_ALIAS } from '../../grid/node/aliases.js';
+import { capFromInput, looksLikeCap } from '../cli/cap-text.js';
 import { UsageError } from '../cli/exit.js';
-import { looksLikeCap, parseLocation } from '../cli/location.js';
+import { parseLocation } from '../cli/location.js';
 import type { Location } from '../cli/location.js';
 import { examples, localPath, nodeDirectoryOf } from '../cli/program.js';
 import { parseCacheSize, parseFsync, parseSeconds, parseSpoolSize } from '../daemon/mount-settings.js';
@@ -11,7 +12,7 @@ import type { MountFlags } from './mount-drive.js';
 
 const USAGE = '[ALIAS:[PATH] | CAP[/PATH]] MOUNTPOINT';
 
-function readArguments(first?: string, second?: string): { source: Location; path: string } {
+async function readArguments(first?: string, second?: string): Promise<{ source: Location; path: string }> {
   const path = second ?? first;
   // A source that is taken for the mount point would become the name of a local directory.
   if (path === undefined || looksLikeCap(path) || /^[^/]+:/.test(path)) {
@@ -20,7 +21,7 @@ function readArguments(first?: string, second?: string): { source: Location; pat
     );
   }
   const source = second === undefined ? `${DEFAULT_ALIAS}:` : (first ?? '');
-  return { source: parseLocation(source), path: localPath(path, 'mount point') };
+  return { source: parseLocation(await capFromInput(source)), path: localPath(path, 'mount point') };
 }
 
 function setting(flags: string, description: string, parse: (text: string) => unknown): Option {
@@ -43,7 +44,10 @@ export function addMount(program: Command): void {
       'Mount a directory of the grid, and return once the drive is usable. When the node directory is absent ' +
         `or empty, first create a node there, with an embedded grid and the alias ${DEFAULT_ALIAS}:`,
     )
-    .argument('[SOURCE]', `ALIAS:[PATH] or CAP[/PATH] (default: ${DEFAULT_ALIAS}:)`)
+    .argument(
+      '[SOURCE]',
+      `ALIAS:[PATH], CAP[/PATH], or - for a cap on standard input (default: ${DEFAULT_ALIAS}:)`,
+    )
     .argument('[MOUNTPOINT]', 'an empty directory, which is made when it is absent')
     .option('--read-only', 'refuse every change')
     .option('--allow-other', 'let other users in, as the modes of the files allow')
@@ -70,9 +74,7 @@ export function addMount(program: Command): void {
     )
     .action(
       async (first: string | undefined, second: string | undefined, flags: MountFlags, command: Command) => {
-        const { source, path } = readArguments(first, second);
-        // The title takes the place of the arguments that `ps` shows to every user.
-        if ('cap' in source) process.title = 'tahoe-drive mount';
+        const { source, path } = await readArguments(first, second);
         const { mountDrive } = await import('./mount-drive.js');
         await mountDrive(nodeDirectoryOf(command), source, path, flags);
       },

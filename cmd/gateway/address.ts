@@ -1,0 +1,42 @@
+import { once } from 'node:events';
+import { closeSync, existsSync, openSync, readFileSync } from 'node:fs';
+import { connect } from 'node:net';
+import { join } from 'node:path';
+import { hasCode } from '../../grid/errors.js';
+import { parseNodeUrl } from './flags.js';
+
+export type GatewayAddress = { readonly url: URL } | { readonly socketPath: string };
+
+/** An address holds only 108 bytes, so this one goes through a descriptor, which stays open. */
+async function listeningSocket(nodeDirectory: string): Promise<GatewayAddress | undefined> {
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(join(nodeDirectory, 'private'), 'r');
+    const socketPath = `/proc/self/fd/${descriptor}/web.sock`;
+    const probe = connect(socketPath);
+    await once(probe, 'connect');
+    probe.destroy();
+    return { socketPath };
+  } catch (error) {
+    if (descriptor !== undefined) closeSync(descriptor);
+    if (hasCode(error, 'ENOENT', 'ENOTDIR', 'ECONNREFUSED', 'EACCES')) return undefined;
+    throw error;
+  }
+}
+
+export function readNodeUrl(nodeDirectory: string): URL | undefined {
+  const path = join(nodeDirectory, 'node.url');
+  return existsSync(path) ? parseNodeUrl(readFileSync(path, 'utf8').trim(), path) : undefined;
+}
+
+/** The daemon's socket, which no other user can open or stand in for. Starts the daemon when needed. */
+export async function findGateway(nodeDirectory: string): Promise<GatewayAddress> {
+  const running = await listeningSocket(nodeDirectory);
+  if (running) return running;
+  // As in Tahoe-LAFS, a directory with only node.url and aliases points at a gateway elsewhere.
+  const url = existsSync(join(nodeDirectory, 'tahoe.cfg')) ? undefined : readNodeUrl(nodeDirectory);
+  if (url) return { url };
+  const { askDaemon } = await import('../daemon/launch.js');
+  await askDaemon(nodeDirectory, 'gateway', {});
+  return { socketPath: `/proc/self/fd/${openSync(join(nodeDirectory, 'private'), 'r')}/web.sock` };
+}
