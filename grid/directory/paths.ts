@@ -1,5 +1,6 @@
 import type { Cap, DirectoryCap, MutableFormat } from '../caps/cap.js';
 import type { Cancellable, Grid } from '../client/grid.js';
+import { unlessAborted } from '../tasks/abort.js';
 import { DirectoryEditor, requireWritable } from './editor.js';
 import { entryCap, linkTo } from './entry.js';
 import { ExistingChildError, NoSuchChildError } from './errors.js';
@@ -29,24 +30,33 @@ export async function findEntry(
   return (await DirectoryEditor.of(grid).read(directory, signal)).get(name.normalize('NFC'));
 }
 
-/** Makes a directory at a name that was just found free. If another writer takes it first, theirs is returned. */
-export async function makeDirectoryAt(
-  grid: Grid,
-  place: Place,
-  options: Cancellable & { readonly format?: MutableFormat } = {},
-): Promise<DirectoryEntry> {
-  const { signal } = options;
-  const directory = requireWritable(place.directory);
-  const entry = linkTo(place.name, (await grid.createDirectory([], options)).cap, '{}');
+async function makeAndLink(grid: Grid, place: Place, format: MutableFormat): Promise<DirectoryEntry> {
+  const entry = linkTo(place.name, (await grid.createDirectory([], { format })).cap, '{}');
   try {
-    await setLinks(grid, directory, [{ ...entry, metadata: {} }], { replace: false, signal });
+    await setLinks(grid, place.directory, [{ ...entry, metadata: {} }], { replace: false });
     return entry;
   } catch (error) {
     if (!(error instanceof ExistingChildError)) throw error;
   }
-  const theirs = await findEntry(grid, place, signal);
+  const theirs = await findEntry(grid, place);
   if (!theirs) throw new NoSuchChildError(place.name);
   return theirs;
+}
+
+/** Each new directory costs an RSA key, so callers that want the same one share it. */
+const beingMade = new WeakMap<Grid, Map<string, Promise<DirectoryEntry>>>();
+
+/** Makes a directory at a name that was just found free. If another writer takes it first, theirs is returned. */
+export async function makeDirectoryAt(
+  grid: Grid,
+  place: Place,
+  { format = 'SDMF', signal }: Cancellable & { readonly format?: MutableFormat } = {},
+): Promise<DirectoryEntry> {
+  const key = `${requireWritable(place.directory).reveal()}/${place.name.normalize('NFC')}`;
+  const running = beingMade.get(grid) ?? new Map<string, Promise<DirectoryEntry>>();
+  const work = running.get(key) ?? makeAndLink(grid, place, format).finally(() => running.delete(key));
+  beingMade.set(grid, running.set(key, work));
+  return unlessAborted(work, signal);
 }
 
 /** Follows the names as far as they lead. The first `create` of them are made directories if they are missing. */

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { Busboy } from '@fastify/busboy';
+import type { BusboyInstance } from '@fastify/busboy';
 import type { ByteSource } from '../../../grid/client/grid.js';
 import { WebError } from './errors.js';
 import type { UploadSpool } from './spool.js';
@@ -22,7 +23,7 @@ function malformed(): WebError {
   return new WebError(400, 'the multipart/form-data body is malformed or cut short; send it again');
 }
 
-function parserFor(contentType: string): Busboy {
+function parserFor(contentType: string): BusboyInstance {
   try {
     return new Busboy({
       headers: { 'content-type': contentType },

@@ -36,5 +36,10 @@ export function operation<Kind extends TargetKind>(
   t: string,
   run: Handler<Kind>,
 ): Operation {
-  return { method, kinds: typeof kinds === 'string' ? [kinds] : kinds, t, run: run as Handler<TargetKind> };
+  return {
+    method,
+    kinds: typeof kinds === 'string' ? [kinds] : kinds,
+    t,
+    run: run as unknown as Handler<TargetKind>,
+  };
 }

@@ -1,4 +1,5 @@
+import { FILE_OPERATIONS } from './file-operations.js';
 import type { Operation } from './operation.js';
 
 /** Everything that can be done under /uri, /named and /file, by method, kind of target and `t=`. */
-export const OPERATIONS: readonly Operation[] = [];
+export const OPERATIONS: readonly Operation[] = [...FILE_OPERATIONS];

@@ -2,6 +2,7 @@ import type { Cap, DirectoryCap, FileCap } from '../../../grid/caps/cap.js';
 import { parseCapOrUnknown } from '../../../grid/caps/parse.js';
 import type { Grid } from '../../../grid/client/grid.js';
 import { NoSuchChildError } from '../../../grid/directory/errors.js';
+import type { Place } from '../../../grid/directory/links.js';
 import type { DirectoryEntry } from '../../../grid/directory/listing.js';
 import { parseMetadata } from '../../../grid/directory/metadata.js';
 import type { Metadata } from '../../../grid/directory/metadata.js';
@@ -56,6 +57,12 @@ export function foundTarget(cap: Cap, step?: Step): FoundTarget {
     default:
       return { kind: 'unknown', cap, ...link };
   }
+}
+
+/** The name by which the URL reached the target. */
+export function placeOf({ parent, name }: FoundTarget | MissingTarget): Place {
+  if (parent && name !== undefined) return { directory: parent, name };
+  throw new WebError(400, 'this needs a name in a directory: /uri/DIRCAP/NAME');
 }
 
 export function checkPathLength(names: readonly string[]): void {
