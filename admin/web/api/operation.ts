@@ -4,13 +4,14 @@ import type { WebRequest } from './request.js';
 import type { Target } from './target.js';
 
 export type TargetKind = Target['kind'];
+type TargetByKind = { [One in Target as One['kind']]: One };
 
 /** One request, with what its URL names. */
 export interface Call<Kind extends TargetKind = TargetKind> {
   readonly context: WebContext;
   readonly request: WebRequest;
   readonly response: ServerResponse;
-  readonly target: Extract<Target, { kind: Kind }>;
+  readonly target: TargetByKind[Kind];
 }
 
 /**
@@ -40,6 +41,6 @@ export function operation<Kind extends TargetKind>(
     method,
     kinds: typeof kinds === 'string' ? [kinds] : kinds,
     t,
-    run: run as unknown as Handler<TargetKind>,
+    run: run as Handler<TargetKind>,
   };
 }
