@@ -114,7 +114,7 @@ class Daemon implements DaemonState {
     let lastWait: WaitResult;
     try {
       const { drive, mounts } = (await services.driveInUse()) ?? {};
-      await Promise.all([mounts?.close(), services.sftp.close()]);
+      await Promise.all([mounts?.close(), services.sftp.close(), services.web.close()]);
       lastWait = await waitForGrid(drive, { timeoutSeconds: STOP_GRACE_SECONDS });
     } finally {
       this.#closing.abort();

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { Activity } from '../../admin/web/server/activity.js';
 import type { Drive } from '../../fs/core/drive-api.js';
 import { openDrive } from '../../fs/core/drive.js';
 import type { GridContext } from '../../grid/client/context.js';
@@ -13,6 +14,7 @@ import { MountTable } from './mount-table.js';
 /** What a node needs to be mounted, and a storage node does without. */
 export interface DriveServices {
   readonly grid: Grid;
+  readonly activity: Activity;
   readonly drive: Drive;
   readonly mounts: MountTable;
   close(): Promise<void>;
@@ -27,7 +29,9 @@ export function openDriveServices(
     mountDefaults((await readDriveConfig(nodeDirectory)).file);
   return openParts(async (keep) => {
     const { cacheBytes, spoolBytes } = await readDefaults();
-    const grid = keep(await openGrid(context, { stateDirectory: join(nodeDirectory, 'private'), warn }));
+    const activity = new Activity();
+    const stateDirectory = join(nodeDirectory, 'private');
+    const grid = activity.watch(keep(await openGrid(context, { stateDirectory, warn })));
     const cacheDirectory = join(nodeDirectory, 'cache');
     const drive = keep(
       await openDrive({
@@ -40,6 +44,6 @@ export function openDriveServices(
         warn,
       }),
     );
-    return { grid, drive, mounts: new MountTable(drive, readDefaults, warn) };
+    return { grid, activity, drive, mounts: new MountTable(drive, readDefaults, warn) };
   });
 }

@@ -38,9 +38,10 @@ async function mountTable(daemon: DaemonState): Promise<DriveServices['mounts']>
 
 /** Gives other requests, such as the unmount that made the daemon idle, a moment to finish. */
 async function becomesIdle(daemon: DaemonState): Promise<boolean> {
-  if ((await daemon.services).sftp.isListening) return false;
+  const { sftp, web } = await daemon.services;
+  if (sftp.isListening) return false;
   for (let poll = 0; poll < IDLE_POLLS && !(await driveInUse(daemon))?.mounts.list().length; poll++) {
-    if (daemon.activeRequests <= 1) return true;
+    if (daemon.activeRequests <= 1 && !web.isBusy) return true;
     await sleep(POLL_MS);
   }
   return false;
@@ -111,8 +112,15 @@ export function createHandlers(daemon: DaemonState): Handlers {
       return { sftp: await sftp.status(), besideProcess: daemon.besideProcess };
     },
 
+    async gateway() {
+      const services = await daemon.services;
+      await services.useDrive();
+      await services.web.useSocket();
+      return { web: services.web.status };
+    },
+
     async status() {
-      const { node, sftp } = await daemon.services;
+      const { node, sftp, web } = await daemon.services;
       const { drive, mounts } = (await driveInUse(daemon)) ?? {};
       const [grid, report] = await Promise.all([summarizeGrid(node), reportOf(drive)]);
       const { besideProcess } = daemon;
@@ -124,6 +132,7 @@ export function createHandlers(daemon: DaemonState): Handlers {
         backlog: backlogOf(drive),
         report,
         sftp: await sftp.status(),
+        web: web.status,
       };
     },
 

@@ -5,11 +5,14 @@ import type { NodeHost, RunningNode } from '../../grid/node/running-node.js';
 import { openParts } from '../../grid/tasks/parts.js';
 import { SftpService } from '../sftp/service.js';
 import type { DriveServices } from './drive-services.js';
+import { gatewayNode } from './gateway-node.js';
+import { WebService } from './web-service.js';
 
 /** The parts of a running node. */
 export interface Services {
   readonly node: RunningNode;
   readonly sftp: SftpService;
+  readonly web: WebService;
   /** Opens the drive, if it is not open yet. */
   useDrive(): Promise<DriveServices>;
   /** Undefined while nothing has needed the drive, and so nothing is mounted or pending. */
@@ -44,6 +47,9 @@ export function openServices(nodeDirectory: string, host: NodeHost): Promise<Ser
     if (node.role === 'client' || (node.role === 'storage' && existsSync(spoolDirectory))) await useDrive();
     const sftp = keep(new SftpService(nodeDirectory, host, useDrive));
     await sftp.configure();
-    return { node, sftp, useDrive, driveInUse };
+    const gateway = gatewayNode(nodeDirectory, { node, useDrive, driveInUse }, host.warn);
+    const web = keep(new WebService(nodeDirectory, host, gateway));
+    await web.start();
+    return { node, sftp, web, useDrive, driveInUse };
   });
 }

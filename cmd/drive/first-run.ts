@@ -3,17 +3,25 @@ import { openGrid } from '../../grid/client/grid-client.js';
 import { DEFAULT_ALIAS } from '../../grid/node/aliases.js';
 import { createEmbeddedNode } from '../../grid/node/create.js';
 import { print, printNotice } from '../cli/terminal.js';
+import { DEFAULT_WEB_PORT, webPortOf } from '../node/client-flags.js';
+
+const WEB_PORT_VARIABLE = 'TAHOE_DRIVE_WEBPORT';
 
 /** Says nothing when another command was first. */
 export async function createFirstNode(nodeDirectory: string): Promise<void> {
-  const created = await createEmbeddedNode(nodeDirectory, async (context, stateDirectory) => {
-    const grid = await openGrid(context, { stateDirectory, warn: printNotice });
-    try {
-      return (await grid.createDirectory([])).cap;
-    } finally {
-      await grid.close();
-    }
-  });
+  const webPort = webPortOf(process.env[WEB_PORT_VARIABLE] ?? DEFAULT_WEB_PORT, WEB_PORT_VARIABLE);
+  const created = await createEmbeddedNode(
+    nodeDirectory,
+    async (context, stateDirectory) => {
+      const grid = await openGrid(context, { stateDirectory, warn: printNotice });
+      try {
+        return (await grid.createDirectory([])).cap;
+      } finally {
+        await grid.close();
+      }
+    },
+    webPort,
+  );
   if (!created) return;
   print(
     `Created a node in ${nodeDirectory}, with the alias ${DEFAULT_ALIAS}:`,

@@ -13,7 +13,7 @@ type Status = Result<'status'>;
 
 /** Scripts read this: add keys, but never rename or remove one. */
 function toJson(status: Status, nodeDirectory: string): object {
-  const { pid, role, locations, besideProcess, mounts, servers, introducers, backlog } = status;
+  const { pid, role, locations, besideProcess, mounts, servers, introducers, backlog, web } = status;
   const { space, conflictCount, conflicts } = status.report;
   return {
     node_directory: nodeDirectory,
@@ -54,6 +54,11 @@ function toJson(status: Status, nodeDirectory: string): object {
     conflict_count: conflictCount,
     conflicts: conflicts.map(({ path, original, time }) => ({ path, original, time })),
     sftp: sftpJson(status.sftp),
+    web: {
+      state: web.state,
+      url: web.state === 'listening' ? web.url : null,
+      problem: web.state === 'failed' ? web.problem : null,
+    },
   };
 }
 
@@ -75,8 +80,14 @@ function countConnected(peers: readonly { connected: boolean }[]): string {
   return `${peers.filter(({ connected }) => connected).length} of ${peers.length} connected`;
 }
 
+function webLines(web: Status['web']): string[] {
+  if (web.state === 'listening') return [`Web:      ${web.url}`];
+  if (web.state === 'failed') return [`Web:      not listening: ${web.problem}`];
+  return web.state === 'beside' ? ['Web:      left to the other process'] : [];
+}
+
 function nodeLines(
-  { pid, role, locations, besideProcess }: Status,
+  { pid, role, locations, besideProcess, web }: Status,
   nodeDirectory: string,
   started: boolean,
 ): string[] {
@@ -86,6 +97,7 @@ function nodeLines(
     `Node:     ${nodeDirectory}`,
     `Daemon:   process ${pid}${started ? ', started just now' : ''}${beside}`,
     ...(locations.length > 0 ? [`Serving:  ${service} at ${locations.join(', ')}`] : []),
+    ...webLines(web),
   ];
 }
 

@@ -6,6 +6,7 @@ import { UsageError } from '../cli/exit.js';
 import { addCreateCommand, oneLine, parseFlag, refuseFlags } from './flags.js';
 
 const MAX_SHARES = 256;
+export const DEFAULT_WEB_PORT = 'tcp:3456:interface=127.0.0.1';
 
 export interface ClientFlags {
   readonly nickname?: string;
@@ -23,7 +24,7 @@ export function addClientCommand(program: Command, name: string): Command {
   return command
     .option('-n, --nickname <NAME>', 'the name by which others see this node')
     .option('-i, --introducer <FURL>', 'the fURL of the introducer of the grid to join')
-    .option('-p, --webport <ENDPOINT>', 'web.port in tahoe.cfg, or none', 'tcp:3456:interface=127.0.0.1')
+    .option('-p, --webport <ENDPOINT>', 'web.port in tahoe.cfg, or none', DEFAULT_WEB_PORT)
     .option('--shares-needed <K>', 'shares that rebuild a file', '3')
     .option('--shares-happy <H>', 'servers that must each take a share of a new file', '7')
     .option('--shares-total <N>', 'shares made of each file', '10');
@@ -46,12 +47,12 @@ function sharesOf(flags: ClientFlags): NodeSettings['shares'] {
   };
 }
 
-function webPortOf(text: string): string {
-  const endpoint = oneLine('--webport', text);
+export function webPortOf(text: string, source = '--webport'): string {
+  const endpoint = oneLine(source, text);
   if (/^(?:none)?$/i.test(endpoint)) return '';
-  // Tahoe-LAFS may run this node, and its web server takes these too, and port 0 for any that is free.
+  // Tahoe-LAFS may run this node, and its web server takes these too.
   if (/^(?:ssl|unix):./.test(endpoint)) return endpoint;
-  parseFlag('--webport', endpoint.replace(/^(tcp6?:(?:port=)?)?0(?=:|$)/, 'tcp:1'), parseListenEndpoint);
+  parseFlag(source, endpoint, (value) => parseListenEndpoint(value, { anyPort: true }));
   return endpoint;
 }
 

@@ -1,16 +1,7 @@
+import { counted, formatBytes } from '../../admin/text/amounts.js';
 import type { Backlog } from '../daemon/control/methods.js';
 
-const UNITS = ['KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
-
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`;
-}
-
-export function formatBytes(bytes: number): string {
-  const power = Math.min(Math.floor(Math.log2(bytes) / 10), UNITS.length);
-  const unit = UNITS[power - 1];
-  return unit ? `${(bytes / 1024 ** power).toFixed(1)} ${unit}` : counted(bytes, 'byte');
-}
+export { counted, formatBytes };
 
 /** For example "2 files (1.5 MiB) and 1 other change". */
 export function describePending({ pendingFiles, pendingBytes, pendingChanges }: Backlog): string {

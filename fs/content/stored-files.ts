@@ -71,6 +71,14 @@ export class StoredFiles {
     return this.#content(cap, { size, version });
   }
 
+  /** Catches up with a writer outside the drive. A refresh that is under way began too early to see it. */
+  async takeInChange(cap: MutableCap): Promise<void> {
+    const id = cap.readOnly().reveal();
+    const known = this.#newest.get(id);
+    if (known) known.checkedAt = -Infinity;
+    if (known ?? this.#refreshing.has(id)) await this.patience.forNewer(this.#refresh(cap, id));
+  }
+
   #save(id: string, { size, version }: Summary): Promise<boolean> {
     return this.store.put(id, Buffer.from(JSON.stringify({ size, version })));
   }

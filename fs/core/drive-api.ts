@@ -83,6 +83,8 @@ export interface Drive {
   /** Fails, naming the cause, unless the root is a directory that can be read. */
   volume(root: DirectoryCap, options?: VolumeOptions): Promise<Filesystem>;
   stagingView(): StagingView;
+  /** For writers that do not use a volume. What they change through it, every volume shows at once. */
+  readonly directGrid: Grid;
   /**
    * Resolves when every change made before the call is on the grid, however long that takes. When the
    * signal aborts, it rejects, and the changes stay pending.

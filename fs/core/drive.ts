@@ -2,6 +2,7 @@ import type { DirectoryCap, FileCap } from '../../grid/caps/cap.js';
 import { hasCode, messageOf } from '../../grid/errors.js';
 import { Staging } from '../content/staging.js';
 import type { Ledger } from '../journal/ledger.js';
+import { directGrid } from './direct-grid.js';
 import type { Drive, DriveOptions, DriveSpace, DriveStatus, VolumeOptions } from './drive-api.js';
 import { FsError } from './errors.js';
 import type { Filesystem } from './filesystem.js';
@@ -94,6 +95,7 @@ export async function openDrive(options: DriveOptions): Promise<Drive> {
       const staging = new Staging(parts);
       return { volume: (cap, volumeOptions = {}) => openVolume(parts, cap, volumeOptions, staging) };
     },
+    directGrid: directGrid(parts),
     async sync(signal) {
       parts.writeBack.retryNow();
       await parts.writeBack.drain(signal);

@@ -73,6 +73,24 @@ export class Folders {
     return this.#replace(folder, listing, checkedAt);
   }
 
+  /** Takes the listing that a writer outside the drive left, for the folders that are in memory. */
+  takeInChange({ cap, packed, version }: DirectoryListing, checkedAt: number): void {
+    // Each folder decodes the bytes with its own cap, so a read-only one learns no write cap.
+    for (const folder of this.#inMemory(cap)) {
+      const listing = this.grid.restoreDirectory(folder.cap ?? cap.readOnly(), packed, version);
+      void this.#replace(folder, listing, checkedAt);
+    }
+  }
+
+  /** Makes the next `load` ask the grid. */
+  expire(cap: DirectoryCap): void {
+    for (const folder of this.#inMemory(cap)) folder.checkedAt = -Infinity;
+  }
+
+  #inMemory(cap: DirectoryCap): Folder[] {
+    return [cap, cap.readOnly()].flatMap((each) => this.#byCap.get(each.reveal()) ?? []);
+  }
+
   async #restore(folder: Folder, cap: DirectoryCap): Promise<void> {
     const cached = await this.cache.get(cap);
     folder.listing ??= cached;

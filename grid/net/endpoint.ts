@@ -29,8 +29,11 @@ export function parsePort(text = ''): number {
   return port;
 }
 
-/** Reads a Twisted server endpoint: `3457`, `tcp:3457`, `tcp:port=3457:interface=ADDRESS`, `tcp6:3457`. */
-export function parseListenEndpoint(text: string): ListenEndpoint {
+/**
+ * Reads a Twisted server endpoint: `3457`, `tcp:3457`, `tcp:port=3457:interface=ADDRESS`, `tcp6:3457`.
+ * `anyPort` allows port 0, which stands for any that is free.
+ */
+export function parseListenEndpoint(text: string, { anyPort = false } = {}): ListenEndpoint {
   const endpoint = text.trim().replace(/^(?=\d+$)/, 'tcp:');
   refuseAnonymityNetwork(endpoint);
   const [kind, ...parts] = endpoint.split(/(?<!\\):/).map((part) => part.replaceAll('\\:', ':').trim());
@@ -46,7 +49,7 @@ export function parseListenEndpoint(text: string): ListenEndpoint {
     }
     values.set(name, value);
   }
-  const port = parsePort(values.get('port'));
+  const port = anyPort && values.get('port') === '0' ? 0 : parsePort(values.get('port'));
   const host = values.get('interface') ?? '';
   if (host === '') return { host: kind === 'tcp' ? '0.0.0.0' : '::', port };
   if (!HOST_NAME.test(host) && !isIPv6(host)) throw new FormatError('the interface is not an address');

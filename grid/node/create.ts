@@ -6,6 +6,7 @@ import { replaceFile } from '../disk/durable.js';
 import type { ServerIdentity } from '../storage/server.js';
 import { DEFAULT_ALIAS, addAlias } from './aliases.js';
 import { createNodeDirectory } from './creation/commit.js';
+import { settingLine } from './creation/settings.js';
 import { writeSkeleton } from './creation/skeleton.js';
 import { driveConfigPath, formatDriveConfig } from './drive-config.js';
 import { GRID_FOLDER } from './embedded-grid.js';
@@ -17,9 +18,9 @@ type MakeRoot = (context: GridContext, stateDirectory: string) => Promise<Direct
 
 const STORES = ['s1', 's2', 's3', 's4', 's5'];
 
-const CLIENT_CONFIG = `[node]
+const clientConfig = (webPort: string): string => `[node]
 nickname = tahoe-drive
-web.port =
+${settingLine('web.port', webPort)}
 tub.port = disabled
 tub.location = disabled
 
@@ -59,8 +60,8 @@ async function writeStores(node: string): Promise<ServerIdentity[]> {
   return Promise.all(writing);
 }
 
-async function build(node: string, makeRoot: MakeRoot): Promise<void> {
-  await writeSkeleton(node, 'client', CLIENT_CONFIG);
+async function build(node: string, makeRoot: MakeRoot, webPort: string): Promise<void> {
+  await writeSkeleton(node, 'client', clientConfig(webPort));
   await replaceFile(driveConfigPath(node), formatDriveConfig(await writeStores(node)));
   const opened = await openNode(node, { warn: () => undefined });
   try {
@@ -74,6 +75,10 @@ async function build(node: string, makeRoot: MakeRoot): Promise<void> {
  * Makes a client node with five stores and the alias `tahoe:`, in a directory that is absent or empty.
  * Resolves to false, having changed nothing, when a node is there already or another call was first.
  */
-export async function createEmbeddedNode(nodeDirectory: string, makeRoot: MakeRoot): Promise<boolean> {
-  return (await createNodeDirectory(nodeDirectory, (node) => build(node, makeRoot))).finished;
+export async function createEmbeddedNode(
+  nodeDirectory: string,
+  makeRoot: MakeRoot,
+  webPort = '',
+): Promise<boolean> {
+  return (await createNodeDirectory(nodeDirectory, (node) => build(node, makeRoot, webPort))).finished;
 }

@@ -9,6 +9,9 @@ import { scratchDirectory } from './scratch.ts';
 
 export const BIN = fileURLToPath(new URL('../../dist/cmd/tahoe-drive.js', import.meta.url));
 
+// As in run-tests.ts, for a file that is run alone.
+process.env.TAHOE_DRIVE_WEBPORT = 'none';
+
 /** Starts a program. `output` grows as it prints, and `done` gives that with its exit code and signal. */
 export function launch(program, args, options = {}) {
   const child = spawn(program, args, { stdio: ['ignore', 'pipe', 'pipe'], ...options });

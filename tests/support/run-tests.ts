@@ -8,6 +8,9 @@ import { spec } from 'node:test/reporters';
 const FILES_AT_ONCE = 2;
 const SECONDS_PER_FILE = Number(process.env.TEST_TIMEOUT ?? 300);
 
+// A node that a first mount makes must not take port 3456.
+process.env.TAHOE_DRIVE_WEBPORT = 'none';
+
 const given = process.argv.slice(2);
 const all = () =>
   readdirSync('tests', { recursive: true })

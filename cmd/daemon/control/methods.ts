@@ -4,6 +4,7 @@ import type { IntroducerStatus, RunningNode } from '../../../grid/node/running-n
 import type { SftpStatus } from '../../sftp/service.js';
 import type { MountSettings } from '../mount-settings.js';
 import type { ProcessIdentity } from '../process-identity.js';
+import type { WebStatus } from '../web-service.js';
 
 /** A wait for the grid without a timeout ends once uploads have failed for this long with nothing getting through. */
 export const STALL_SECONDS = 30;
@@ -102,6 +103,8 @@ export interface Methods {
     progress: never;
     result: { sftp: SftpStatus; besideProcess: number | undefined };
   };
+  /** Opens the drive, and returns once the web API listens on private/web.sock. */
+  gateway: { params: object; progress: never; result: { web: WebStatus } };
   status: {
     params: object;
     progress: never;
@@ -112,6 +115,7 @@ export interface Methods {
       backlog: Backlog;
       report: DriveReport;
       sftp: SftpStatus;
+      web: WebStatus;
     };
   };
   /**

@@ -67,13 +67,20 @@ export async function* readMessages(socket: Socket): AsyncGenerator<object, void
   }
 }
 
+interface SocketAddress {
+  readonly path: string;
+  release(): Promise<void>;
+}
+
 /**
- * The address of NODEDIR/private/control.sock, good until it is released. An address holds only 108 bytes,
+ * The address of a socket in NODEDIR/private, good until it is released. An address holds only 108 bytes,
  * so this one goes through a descriptor of the directory.
  */
-export async function controlAddress(
-  nodeDirectory: string,
-): Promise<{ path: string; release(): Promise<void> }> {
+export async function socketAddress(nodeDirectory: string, name: string): Promise<SocketAddress> {
   const directory = await open(join(nodeDirectory, 'private'), 'r');
-  return { path: `/proc/self/fd/${directory.fd}/control.sock`, release: () => directory.close() };
+  return { path: `/proc/self/fd/${directory.fd}/${name}`, release: () => directory.close() };
+}
+
+export function controlAddress(nodeDirectory: string): Promise<SocketAddress> {
+  return socketAddress(nodeDirectory, 'control.sock');
 }

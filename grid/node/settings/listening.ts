@@ -23,7 +23,8 @@ export interface Listening {
   readonly addresses: readonly Exclude<Location, 'AUTO'>[];
 }
 
-const parseEndpoints = (text: string): ListenEndpoint[] => text.split(',').map(parseListenEndpoint);
+const parseEndpoints = (text: string): ListenEndpoint[] =>
+  text.split(',').map((item) => parseListenEndpoint(item));
 
 /** Undefined when the node does not listen. */
 export function listenSettingsOf(config: ConfigFile): ListenSettings | undefined {

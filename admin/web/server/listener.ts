@@ -1,0 +1,107 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { AddressInfo, ListenOptions } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isLoopback, objectionTo, setSafeHeaders } from './guards.js';
+import type { Audience } from './guards.js';
+
+export const LIMITS = {
+  /** The request line and headers together. */
+  headerBytes: 64 * 1024,
+  headersMs: 30_000,
+  connections: 512,
+  betweenRequestsMs: 60_000,
+  /** For a client that neither sends nor reads. Time spent waiting for the grid does not count. */
+  idleMs: 10 * 60_000,
+  /** For requests under way when the listener closes. */
+  closingMs: 3000,
+};
+
+export interface ListenerOptions {
+  readonly handle: (request: IncomingMessage, response: ServerResponse) => Promise<void>;
+  readonly onBug: (error: unknown) => void;
+  readonly hostNames?: readonly string[];
+  readonly limits?: Partial<typeof LIMITS>;
+}
+
+export interface WebListener {
+  /** Absent for a Unix socket. */
+  readonly address: AddressInfo | undefined;
+  readonly activeRequests: number;
+  close(): Promise<void>;
+}
+
+export function replyText(response: ServerResponse, status: number, text: string): void {
+  response.writeHead(status, { 'Content-Type': 'text/plain; charset=utf-8' }).end(`${text}\n`);
+}
+
+function dropWhenIdle(request: IncomingMessage, response: ServerResponse, idleMs: number): void {
+  const { socket } = request;
+  response.on('timeout', () => {
+    const waitsForClient = socket.writableLength > 0 || (!request.complete && request.readableLength === 0);
+    if (waitsForClient) socket.destroy();
+    else socket.setTimeout(idleMs);
+  });
+}
+
+/** Serves HTTP within the limits. On TCP, where browsers can reach it, requests must pass the guards. */
+export async function listenForWeb(
+  place: ListenOptions,
+  { handle, onBug, hostNames = [], limits: otherLimits }: ListenerOptions,
+): Promise<WebListener> {
+  const limits = { ...LIMITS, ...otherLimits };
+  const active = new Set<Promise<void>>();
+  let audience: Audience | undefined;
+
+  async function answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    setSafeHeaders(response);
+    dropWhenIdle(request, response, limits.idleMs);
+    const objection = audience && objectionTo(request, audience);
+    if (objection) return replyText(response.setHeader('Connection', 'close'), 403, objection);
+    try {
+      await handle(request, response);
+    } catch (error) {
+      onBug(error);
+      if (response.headersSent) response.destroy();
+      else replyText(response, 500, "Internal error; please report it, with the daemon's log.");
+    }
+  }
+
+  const server = createServer(
+    {
+      maxHeaderSize: limits.headerBytes,
+      headersTimeout: limits.headersMs,
+      connectionsCheckingInterval: Math.ceil(limits.headersMs / 4),
+      keepAliveTimeout: limits.betweenRequestsMs,
+      // The default would end every upload after five minutes.
+      requestTimeout: 0,
+    },
+    (request, response) => {
+      const answering = answer(request, response).finally(() => active.delete(answering));
+      active.add(answering);
+    },
+  );
+  server.maxConnections = limits.connections;
+  // The owner's `get | less` may pause for as long as it likes.
+  server.timeout = place.path === undefined ? limits.idleMs : 0;
+  await once(server.listen(place), 'listening');
+  server.on('error', onBug);
+  const address = place.path === undefined ? (server.address() as AddressInfo) : undefined;
+  audience = address && { hostNames, isLoopbackOnly: isLoopback(address.address) };
+
+  const settled = (): Promise<unknown> =>
+    Promise.race([Promise.all(active), sleep(limits.closingMs, undefined, { ref: false })]);
+  return {
+    address,
+    get activeRequests() {
+      return active.size;
+    },
+    async close() {
+      server.close();
+      await settled();
+      server.closeAllConnections();
+      await settled();
+    },
+  };
+}
