@@ -19,7 +19,7 @@ export const MDMF_BLOCKS_OFFSET = 2167;
 /** Half of the safe range, so that sums of two header fields are exact. */
 export const MAX_FIELD = 2 ** 52 - 1;
 const HEADER_END = { SDMF: 107, MDMF: 123 };
-const OFFSET_WIDTHS = { SDMF: [4, 4, 4, 4, 8, 8], MDMF: [8, 8, 8, 8, 8, 8, 8, 8] };
+export const OFFSET_WIDTHS = { SDMF: [4, 4, 4, 4, 8, 8], MDMF: [8, 8, 8, 8, 8, 8, 8, 8] };
 const FORMATS: readonly MutableFormat[] = ['SDMF', 'MDMF'];
 const MAX_KEY_LENGTH = 4096;
 const CHAIN_LINK_SIZE = 2 + HASH_SIZE;
@@ -81,7 +81,7 @@ export function makeVersion(shape: Shape, sequence: number, rootHash: Buffer, sa
   return { format, needed, total, segmentSize, size, sequence, rootHash, salt, signed };
 }
 
-class Fields {
+export class Fields {
   at = 0;
 
   constructor(readonly bytes: Buffer) {}

@@ -59,7 +59,7 @@ export function uriExtensionLength(geometry: Geometry): number {
   return packUriExtension({ geometry, ciphertextHash: hash, ciphertextRoot: hash, shareRoot: hash }).length;
 }
 
-function readFields(packed: Buffer): Map<string, Buffer> {
+export function readFields(packed: Buffer): Map<string, Buffer> {
   const fields = new Map<string, Buffer>();
   for (let at = 0; at < packed.length;) {
     const colon = packed.indexOf(':', at);
