@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { closeSync, existsSync, openSync, readFileSync } from 'node:fs';
+import { readlink } from 'node:fs/promises';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { hasCode } from '../../grid/errors.js';
@@ -29,12 +30,20 @@ export function readNodeUrl(nodeDirectory: string): URL | undefined {
   return existsSync(path) ? parseNodeUrl(readFileSync(path, 'utf8').trim(), path) : undefined;
 }
 
+/** Tahoe-LAFS is running this node, or the directory has only what points at another node. */
+async function isServedElsewhere(nodeDirectory: string): Promise<boolean> {
+  if (!existsSync(join(nodeDirectory, 'tahoe.cfg'))) return true;
+  const { runningProcess } = await import('../daemon/process-file.js');
+  const pid = runningProcess(nodeDirectory);
+  const program = pid === undefined ? '' : await readlink(`/proc/${pid}/exe`).catch(() => '');
+  return /\/(python|pypy)[^/]*$/.test(program);
+}
+
 /** The daemon's socket, which no other user can open or stand in for. Starts the daemon when needed. */
 export async function findGateway(nodeDirectory: string): Promise<GatewayAddress> {
   const running = await listeningSocket(nodeDirectory);
   if (running) return running;
-  // As in Tahoe-LAFS, a directory with only node.url and aliases points at a gateway elsewhere.
-  const url = existsSync(join(nodeDirectory, 'tahoe.cfg')) ? undefined : readNodeUrl(nodeDirectory);
+  const url = (await isServedElsewhere(nodeDirectory)) && readNodeUrl(nodeDirectory);
   if (url) return { url };
   const { askDaemon } = await import('../daemon/launch.js');
   await askDaemon(nodeDirectory, 'gateway', {});

@@ -16,6 +16,8 @@ export interface Content {
 export interface Answer extends Content {
   /** Such as "201 Created". */
   readonly status: string;
+  /** Needed only when `chunks` may never be read. */
+  readonly close: () => void;
 }
 
 export interface RequestOptions {
@@ -102,7 +104,7 @@ export class Gateway {
     return (this.#address ??= this.find());
   }
 
-  /** `route` has no slash in front. Fails with `GatewayError` unless the status is 2xx. Read the answer to its end. */
+  /** `route` has no slash in front. Fails with `GatewayError` unless the status is 2xx. */
   async send(method: Method, route: string, { query = {}, body = '' }: RequestOptions = {}): Promise<Answer> {
     const search = Object.entries(query)
       .flatMap(([key, value]) => (value === undefined ? [] : `${key}=${encodeURIComponent(value)}`))
@@ -125,7 +127,8 @@ export class Gateway {
     response.on('error', () => undefined).on('close', () => request.destroy());
     const { statusCode = 0, statusMessage = '', headers } = response;
     const size = headers['content-length'] === undefined ? undefined : Number(headers['content-length']);
-    const answer = { status: `${statusCode} ${statusMessage}`, size, chunks: chunksOf(response) };
+    const close = (): void => void response.destroy();
+    const answer = { status: `${statusCode} ${statusMessage}`, size, chunks: chunksOf(response), close };
     if (statusCode >= 200 && statusCode < 300) return answer;
     throw await refusalOf(method, statusCode, answer);
   }

@@ -81,13 +81,17 @@ async function append(path: string, text: string): Promise<void> {
 
 const oneAtATime = pLimit(1);
 
-/** Never replaces an alias: its line may be the only copy of that cap. */
-export async function addAlias(nodeDirectory: string, name: string, cap: Cap): Promise<void> {
+export function checkAliasName(name: string): void {
   if (!/^(?!#)[^\s:/\p{Cc}\p{Cs}]+$/u.test(name) || name.length > MAX_NAME_LENGTH) {
     throw new TahoeError(
       `an alias has 1 to ${MAX_NAME_LENGTH} characters, no space, colon or slash, and no "#" in front`,
     );
   }
+}
+
+/** Never replaces an alias: its line may be the only copy of that cap. */
+export async function addAlias(nodeDirectory: string, name: string, cap: Cap): Promise<void> {
+  checkAliasName(name);
   if (!/^[!-~]+:[!-~]*$/.test(cap.reveal()))
     throw new TahoeError('that is not a cap; a cap begins with URI:');
   await oneAtATime(async () => {
