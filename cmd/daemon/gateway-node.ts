@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { WebContext } from '../../admin/web/context.js';
+import { OperationHandles } from '../../admin/web/operations/handles.js';
 import type { GatewayNode } from '../../admin/web/server/router.js';
 import type { RunningNode } from '../../grid/node/running-node.js';
 import { readTahoeConfig } from '../../grid/node/tahoe-config.js';
@@ -16,19 +16,20 @@ export function gatewayNode(
   nodeDirectory: string,
   { node, useDrive, driveInUse }: Sources,
   warn: (message: string) => void,
-): GatewayNode {
-  let context: WebContext | undefined;
+): GatewayNode & { close(): void } {
+  const operations = new OperationHandles();
   let nickname: string | undefined;
   return {
     warn,
     async context() {
       const { drive } = await useDrive();
-      return (context ??= { grid: drive.directGrid, warn, scratchDirectory: join(nodeDirectory, 'private') });
+      return { grid: drive.directGrid, warn, operations, scratchDirectory: join(nodeDirectory, 'private') };
     },
     async summary() {
       nickname ??= (await readTahoeConfig(nodeDirectory)).text('node', 'nickname') ?? '';
       return { nickname, ...(await summarizeGrid(node)) };
     },
     transfers: async () => (await driveInUse())?.activity.list() ?? { active: [], recent: [] },
+    close: () => operations.close(),
   };
 }

@@ -47,7 +47,7 @@ export function openServices(nodeDirectory: string, host: NodeHost): Promise<Ser
     if (node.role === 'client' || (node.role === 'storage' && existsSync(spoolDirectory))) await useDrive();
     const sftp = keep(new SftpService(nodeDirectory, host, useDrive));
     await sftp.configure();
-    const gateway = gatewayNode(nodeDirectory, { node, useDrive, driveInUse }, host.warn);
+    const gateway = keep(gatewayNode(nodeDirectory, { node, useDrive, driveInUse }, host.warn));
     const web = keep(new WebService(nodeDirectory, host, gateway));
     await web.start();
     return { node, sftp, web, useDrive, driveInUse };
