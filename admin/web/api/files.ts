@@ -55,11 +55,12 @@ async function dispatch(context: WebContext, request: WebRequest, response: Serv
   else sendText(response, text);
 }
 
-/** Answers a request whose path starts with /uri, /named or /file, failures included. */
+/** Answers a request, failures included. Unless `serve` is given, its path starts with /uri, /named or /file. */
 export async function handleFiles(
   context: WebContext,
   message: IncomingMessage,
   response: ServerResponse,
+  serve = dispatch,
 ): Promise<void> {
   const abandoned = new AbortController();
   response.once('close', () => abandoned.abort());
@@ -67,7 +68,7 @@ export async function handleFiles(
   let request: WebRequest | undefined;
   try {
     request = new WebRequest(message, abandoned.signal, context.scratchDirectory);
-    await dispatch(context, request, response);
+    await serve(context, request, response);
   } catch (error) {
     if (!abandoned.signal.aborted && !message.errored) sendError(response, toWebError(error, context));
   } finally {

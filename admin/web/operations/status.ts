@@ -2,9 +2,9 @@ import type { ServerResponse } from 'node:http';
 import { WebError } from '../api/errors.js';
 import { jsonIndenter } from '../api/json.js';
 import type { WebRequest } from '../api/request.js';
+import type { WebContext } from '../context.js';
 import { html } from '../pages/html.js';
 import { sendPage } from '../pages/page.js';
-import type { OperationHandles } from './handles.js';
 import { sendPieces } from './send-pieces.js';
 
 const FORMATS = ['html', 'text', 'json'];
@@ -28,10 +28,11 @@ function* indented(pieces: Iterable<string>): Generator<string> {
 
 /** Serves /operations/HANDLE. */
 export async function serveOperation(
-  handles: OperationHandles,
+  { operations: handles }: WebContext,
   request: WebRequest,
   response: ServerResponse,
 ): Promise<void> {
+  await request.readForm();
   const [, name = '', ...below] = request.path;
   if (below.join('') !== '') throw new WebError(404, 'this operation has no such page');
   const output = request.argument('output') ?? 'html';

@@ -4,6 +4,7 @@ import { WebError, toWebError } from '../api/errors.js';
 import { handleFiles } from '../api/files.js';
 import { sendError } from '../api/reply.js';
 import type { WebContext } from '../context.js';
+import { serveOperation } from '../operations/status.js';
 import type { Html } from '../pages/html.js';
 import { sendPage } from '../pages/page.js';
 import { statusJson, statusPage } from '../pages/status.js';
@@ -45,6 +46,9 @@ function report<Facts>(
 
 const files: Route = async (node, request, response) => handleFiles(await node.context(), request, response);
 
+const operations: Route = async (node, request, response) =>
+  handleFiles(await node.context(), request, response, serveOperation);
+
 /** By the first part of the path. */
 const ROUTES = new Map<string, Route>([
   ['', report('Welcome', (node) => node.summary(), { page: welcomePage, json: welcomeJson })],
@@ -52,6 +56,7 @@ const ROUTES = new Map<string, Route>([
   ['uri', files],
   ['file', files],
   ['named', files],
+  ['operations', operations],
 ]);
 
 /** Rejects only for a bug. */
