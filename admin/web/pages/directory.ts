@@ -54,7 +54,7 @@ function row(child: FoundTarget, folder: string, canChange: boolean): (Html | st
     modified(child),
     html`${kind === 'file' && html`<a href="${shared}?save=true">Download</a>`}
       ${shared && html`<button data-action="copy" data-link="${shared}">Copy read-only link</button>`}
-      ${canChange && [button('rename', 'Rename'), button('delete', 'Delete')]}
+      ${canChange && [button('rename', 'Rename'), ' ', button('delete', 'Delete')]}
       <a href="${path}?t=info">Info</a>`,
   ];
 }

@@ -124,7 +124,10 @@ if (find('[type=file]')) {
       if (!event.dataTransfer.types.includes('Files')) return;
       event.preventDefault();
       document.body.classList.toggle('dropping', type === 'dragover');
-      if (type === 'drop') upload([...event.dataTransfer.files]).catch(report);
+      if (type !== 'drop') return;
+      if ([...event.dataTransfer.items].some((item) => item.webkitGetAsEntry()?.isDirectory))
+        say('Only files can be dropped here. "tahoe-drive cp -r" copies a folder.', { isError: true });
+      else upload([...event.dataTransfer.files]).catch(report);
     });
   }
 }

@@ -36,12 +36,16 @@ export function replyText(response: ServerResponse, status: number, text: string
   response.writeHead(status, { 'Content-Type': 'text/plain; charset=utf-8' }).end(`${text}\n`);
 }
 
-function dropWhenIdle(request: IncomingMessage, response: ServerResponse, idleMs: number): void {
+/** It takes two looks with nothing moved in between: at the first, a wait for the grid may just have ended. */
+function dropWhenIdle(request: IncomingMessage, response: ServerResponse): void {
   const { socket } = request;
+  let stalledAt: number | undefined;
   response.on('timeout', () => {
     const waitsForClient = socket.writableLength > 0 || (!request.complete && request.readableLength === 0);
-    if (waitsForClient) socket.destroy();
-    else socket.setTimeout(idleMs);
+    const moved = socket.bytesRead + socket.bytesWritten;
+    if (waitsForClient && stalledAt === moved) socket.destroy();
+    else socket.setTimeout(socket.timeout ?? 0);
+    stalledAt = waitsForClient ? moved : undefined;
   });
 }
 
@@ -56,7 +60,7 @@ export async function listenForWeb(
 
   async function answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
     setSafeHeaders(response);
-    dropWhenIdle(request, response, limits.idleMs);
+    dropWhenIdle(request, response);
     const objection = audience && objectionTo(request, audience);
     if (objection) return replyText(response.setHeader('Connection', 'close'), 403, objection);
     try {
@@ -84,7 +88,7 @@ export async function listenForWeb(
   );
   server.maxConnections = limits.connections;
   // The owner's `get | less` may pause for as long as it likes.
-  server.timeout = place.path === undefined ? limits.idleMs : 0;
+  server.timeout = place.path === undefined ? limits.idleMs / 2 : 0;
   await once(server.listen(place), 'listening');
   server.on('error', onBug);
   const address = place.path === undefined ? (server.address() as AddressInfo) : undefined;
