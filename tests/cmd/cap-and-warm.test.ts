@@ -19,7 +19,7 @@ test('cap and warm, on a grid that Tahoe-LAFS also uses', needs, async (t) => {
   const [server, friend] = await Promise.all([
     network.server('ours', [introducer]),
     network.pythonClient([introducer], 1),
-    node.ok('create-client', '-i', introducer.furl, ...encoding),
+    node.ok('create-client', '--webport=none', '-i', introducer.furl, ...encoding),
   ]);
   const rootcap = String(await friend.web('POST', '/uri?t=mkdir'));
   fs.writeFileSync(join(node.directory, 'private/aliases'), `tahoe: ${rootcap}\n`);

@@ -67,6 +67,7 @@ describe('installed outside the checkout, it mounts and keeps mtimes', needsFuse
   before(async () => {
     env = {
       PATH: process.env.PATH,
+      TAHOE_DRIVE_WEBPORT: 'none',
       HOME: scratchDirectory(),
       npm_config_registry: await localRegistry(CHECKOUT),
       npm_config_globalconfig: '/dev/null',

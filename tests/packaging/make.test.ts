@@ -14,7 +14,7 @@ function makeMount(home, ...variables) {
   symlinkSync(join(CHECKOUT, 'dist'), join(cwd, 'dist'));
   return run('make', ['--old-file=all', 'mount', ...variables], {
     cwd,
-    env: { PATH: process.env.PATH, HOME: home },
+    env: { PATH: process.env.PATH, HOME: home, TAHOE_DRIVE_WEBPORT: 'none' },
   });
 }
 

@@ -4,7 +4,6 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { AddressInfo, ListenOptions } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isLoopback, objectionTo, setSafeHeaders } from './guards.js';
-import type { Audience } from './guards.js';
 
 export const LIMITS = {
   /** The request line and headers together. */
@@ -32,7 +31,7 @@ export interface WebListener {
   close(): Promise<void>;
 }
 
-export function replyText(response: ServerResponse, status: number, text: string): void {
+function replyText(response: ServerResponse, status: number, text: string): void {
   response.writeHead(status, { 'Content-Type': 'text/plain; charset=utf-8' }).end(`${text}\n`);
 }
 
@@ -56,15 +55,14 @@ export async function listenForWeb(
 ): Promise<WebListener> {
   const limits = { ...LIMITS, ...otherLimits };
   const active = new Set<Promise<void>>();
-  let audience: Audience | undefined;
 
   async function answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
     setSafeHeaders(response);
     dropWhenIdle(request, response);
     const objection = audience && objectionTo(request, audience);
-    if (objection) return replyText(response.setHeader('Connection', 'close'), 403, objection);
     try {
-      await handle(request, response);
+      if (objection) replyText(response.setHeader('Connection', 'close'), 403, objection);
+      else await handle(request, response);
     } catch (error) {
       onBug(error);
       if (response.headersSent) response.destroy();
@@ -92,7 +90,7 @@ export async function listenForWeb(
   await once(server.listen(place), 'listening');
   server.on('error', onBug);
   const address = place.path === undefined ? (server.address() as AddressInfo) : undefined;
-  audience = address && { hostNames, isLoopbackOnly: isLoopback(address.address) };
+  const audience = address && { hostNames, isLoopbackOnly: isLoopback(address.address) };
 
   const settled = (): Promise<unknown> =>
     Promise.race([Promise.all(active), sleep(limits.closingMs, undefined, { ref: false })]);

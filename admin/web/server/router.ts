@@ -37,7 +37,10 @@ function report<Facts>(
       throw new WebError(405, 'this page can only be read');
     }
     const format = new URLSearchParams(query).get('t')?.toLowerCase() || 'html';
-    if (format === 'html') return sendPage(response, title, views.page(await gather(node)));
+    if (format === 'html') {
+      sendPage(response, title, views.page(await gather(node)));
+      return;
+    }
     if (format !== 'json') throw new WebError(400, `Unknown t value: '${format}'`);
     const text = JSON.stringify(views.json(await gather(node)), null, 1);
     response.writeHead(200, { 'Content-Type': 'application/json; charset=utf-8' }).end(`${text}\n`);
