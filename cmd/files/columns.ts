@@ -24,6 +24,7 @@ export function alignColumns(rows: readonly string[][]): string[] {
         if (!left) return padding + cell;
         return index === columns.length - 1 ? cell : cell + padding;
       })
+      .filter((cell, index) => cell !== '' || index < columns.length - 1)
       .join(' '),
   );
 }

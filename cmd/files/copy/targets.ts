@@ -89,9 +89,17 @@ export class GridTarget implements Target {
   }
 
   async finish(): Promise<void> {
-    const batch = (): string => JSON.stringify(Object.fromEntries(this.#links.splice(0, LINKS_PER_PUBLISH)));
+    const batch = (metadata?: object): string => {
+      const links = this.#links.splice(0, LINKS_PER_PUBLISH);
+      return JSON.stringify(
+        Object.fromEntries(links.map(([name, [type, caps]]) => [name, [type, { ...caps, metadata }]])),
+      );
+    };
     if (this.cap === undefined) {
-      const options = { query: { t: 'mkdir-with-children' }, body: batch() };
+      // Unlike set_children, this request does not stamp its links, and `ls -l` would show no time.
+      const now = Date.now() / 1000;
+      const body = batch({ tahoe: { linkcrtime: now, linkmotime: now } });
+      const options = { query: { t: 'mkdir-with-children' }, body };
       this.cap = capInAnswer(await this.gateway.text('POST', 'uri', options)).reveal();
       this.onMade?.(this.cap);
     }
