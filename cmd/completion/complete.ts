@@ -4,7 +4,8 @@ import { nodeDirectoryOf } from '../cli/program.js';
 
 // What a value can be is read from its name in the usage line, as in <ALIAS:PATH>, and from its description.
 const TAKES_ALIAS = /ALIAS:/i;
-const TAKES_FILE = /(?<!ALIAS:\[?)\b(?:FILE|PATH|LOCAL\w*|MOUNTPOINT|\w*DIR)\b|\blocal\b/;
+const NAMES_FILE = /\b(?:FILE|PATH|LOCAL|MOUNTPOINT|\w*DIR)\b/;
+const ALSO_LOCAL = /\b(?:local|mounted)\b/;
 
 export interface Completion {
   readonly words: string[];
@@ -42,7 +43,10 @@ async function valuesFor(program: Command, slots: readonly (Option | Argument)[]
     const aliases = await readAliases(nodeDirectoryOf(program)).catch(() => []);
     for (const [name] of aliases) words.push(`${name}:`);
   }
-  return { words, files: hints.some((hint) => TAKES_FILE.test(hint)) };
+  return {
+    words,
+    files: hints.some((hint) => (TAKES_ALIAS.test(hint) ? ALSO_LOCAL : NAMES_FILE).test(hint)),
+  };
 }
 
 /** Leaving out an optional argument lets a later one move up. */
