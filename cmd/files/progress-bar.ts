@@ -33,7 +33,7 @@ function view(transferred: Transferred): ReactElement {
   const words = figures(transferred);
   if (!totalBytes) return createElement(Text, { wrap: 'truncate' }, words);
   const part = Math.min(bytes / totalBytes, 1);
-  const width = Math.min(MAX_BAR_WIDTH, Math.floor((process.stderr.columns || 80) / 4));
+  const width = Math.min(MAX_BAR_WIDTH, Math.floor(process.stderr.columns / 4));
   const filled = Math.floor(part * width);
   const bar = createElement(Text, { color: 'green' }, '█'.repeat(filled));
   const rest = `${'░'.repeat(width - filled)} ${String(Math.floor(part * 100)).padStart(3)}%  ${words}`;
@@ -41,6 +41,9 @@ function view(transferred: Transferred): ReactElement {
 }
 
 export function openBar(): Bar {
+  // Ink takes a terminal that reports no size for a full one, and would wipe it with its scrollback.
+  if (!(process.stderr.rows > 1)) process.stderr.rows = 24;
+  process.stderr.columns ||= 80;
   const ink = render(null, { stdout: process.stderr, patchConsole: false, exitOnCtrlC: false });
   return {
     draw: (transferred) => ink.rerender(view(transferred)),

@@ -7,6 +7,7 @@ import { pathToFileURL } from 'node:url';
 import { replaceFile } from '../../grid/disk/durable.js';
 import { TahoeError } from '../../grid/errors.js';
 import { print } from '../cli/terminal.js';
+import { askDaemon } from '../daemon/launch.js';
 import { readNodeUrl } from '../gateway/address.js';
 import { routeOf } from '../gateway/grid-path.js';
 import type { Session } from '../gateway/session.js';
@@ -21,11 +22,14 @@ const START_MS = 2000;
 
 async function gatewayUrl({ gateway, nodeDirectory }: Session): Promise<URL> {
   const address = await gateway.address();
-  const url = 'url' in address ? address.url : readNodeUrl(nodeDirectory);
+  if ('url' in address) return address.url;
+  // The daemon is asked, since an old node.url could send the cap to whoever has that port now.
+  const { web } = await askDaemon(nodeDirectory, 'gateway', {});
+  if (web.state === 'listening') return new URL(web.url);
+  const url = web.state === 'beside' && readNodeUrl(nodeDirectory);
   if (url) return url;
-  throw new TahoeError(
-    `this node serves no web pages; see web.port in ${join(nodeDirectory, 'tahoe.cfg')}, and its log`,
-  );
+  const remedy = `set web.port in ${join(nodeDirectory, 'tahoe.cfg')}, and stop the daemon`;
+  throw new TahoeError(`this node serves no web pages; ${web.state === 'failed' ? web.problem : remedy}`);
 }
 
 /** A browser's arguments stay in `ps` while it runs, so it gets a private page that leads to the URL. */
