@@ -25,9 +25,22 @@ export function withTahoeExitCodes(command: Command): Command {
   return command;
 }
 
-function chosenCommand(program: Command): Command | undefined {
-  const [word = ''] = program.args;
+function chosenCommand(program: Command, word = program.args[0] ?? ''): Command | undefined {
   return program.commands.find((each) => each.name() === word || each.aliases().includes(word));
+}
+
+/** Whether the command line names one of the commands that `add` adds. */
+export function isChosenAmong(add: (program: Command) => void): boolean {
+  const words = process.argv.slice(2);
+  const isValue = (index: number): boolean => /^(-q?d|--node-directory)$/.test(words[index - 1] ?? '');
+  const trial = new Command();
+  add(trial);
+  return (
+    chosenCommand(
+      trial,
+      words.find((word, index) => !word.startsWith('-') && !isValue(index)),
+    ) !== undefined
+  );
 }
 
 export function examples(...lines: string[]): string {
