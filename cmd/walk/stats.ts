@@ -44,7 +44,7 @@ function histogramLines(rows: HistogramRow[]): string[] {
   });
 }
 
-export function statsLines(stats: DeepStatsReport): string[] {
+function statsLines(stats: DeepStatsReport): string[] {
   const totals = SHOWN.map((key) => {
     const isLarge = !key.startsWith('count-') && stats[key] > 1000;
     return `${key.padStart(LABEL_WIDTH)}: ${stats[key]}${isLarge ? `    ${inBothUnits(stats[key])}` : ''}`;

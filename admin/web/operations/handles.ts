@@ -7,7 +7,7 @@ const UNCOLLECTED_MS = 4 * DAY;
 const COLLECTED_MS = DAY;
 const SWEEP_MS = 60 * SECOND;
 
-export const LIMITS = {
+const LIMITS = {
   handles: 1000,
   running: 16,
   /** For the results of all handles together. */

@@ -13,7 +13,7 @@ const FILES = {
 
 // A line is split at spaces. `NAME=` in front keeps the output as `$NAME`. `!` in front expects a failure.
 // Standard input is always "from a pipe".
-export const COMMANDS = `
+const COMMANDS = `
 ! ls
 create-alias tahoe
 ! create-alias tahoe

@@ -19,7 +19,7 @@ const future = JSON.stringify({ future: ['unknown', { rw_uri: 'x-future:w', ro_u
 
 // Each is [status, request, body, headers]. `NAME=` in front keeps the answer as `$NAME`.
 // WAIT is a GET that is repeated until the operation has finished.
-export const REQUESTS = [
+const REQUESTS = [
   [200, 'D= POST /uri?t=mkdir'],
   [200, 'OTHER= PUT /uri?t=mkdir&format=MDMF'],
   [200, 'RO= GET /uri/$D?t=readonly-uri'],
