@@ -78,8 +78,10 @@ export async function makePlan(
   ): Promise<void> {
     const path = (): string => pathIn(plan, name ?? '.');
     const trail = { identity: source.identity, depth: (above?.depth ?? 0) + 1, above };
-    if (isOnTrail(above, source.identity))
-      return report.skip(path(), 'it leads back to a directory above it');
+    if (isOnTrail(above, source.identity)) {
+      report.skip(path(), 'it leads back to a directory above it');
+      return;
+    }
     if (trail.depth > MAX_DEPTH) throw new TahoeError(`the sources are over ${MAX_DEPTH} directories deep`);
     const children = await report.attempt(path, () => list(source));
     if (children)
