@@ -1,0 +1,12 @@
+#!/usr/bin/env -S UV_THREADPOOL_SIZE=32 MALLOC_ARENA_MAX=2 MALLOC_MMAP_THRESHOLD_=2200000 MALLOC_TRIM_THRESHOLD_=8000000 node
+import { createProgram, examples, runProgram } from './cli/program.js';
+import { addCompletion } from './completion/commands.js';
+
+const program = createProgram('tahoe-admin')
+  .description('Look after a tahoe-drive node and its data.')
+  .addHelpText('after', examples('tahoe-admin deep-check --repair', 'tahoe-admin -d /srv/node deep-check'));
+
+// Every run loads these files, so each one imports what is slow to load only inside its action.
+for (const add of [addCompletion]) add(program);
+
+await runProgram(program);
