@@ -56,10 +56,11 @@ async function start(
   if (storageSettingsOf(config).enabled) {
     const { describeOwnStorage, startOwnStorage } = await import('./serving/own-storage.js');
     if (host.clientOnly) listed.push(...(await describeOwnStorage(nodeDirectory, nickname)));
-    else own = keep(await startOwnStorage(nodeDirectory, config, nickname, host.warn));
+    else own = keep(await startOwnStorage(nodeDirectory, config, nickname, host));
   }
   const embedded = keep(await openEmbeddedGrid(nodeDirectory, stores, host));
   const locals = [...(own ? [own.storage] : []), ...embedded.servers()];
+  const ownDisks = own ? [{ name: 'storage', kind: 'own' as const, server: own.storage }] : [];
 
   const known = new KnownServers(listed);
   let introductions: Introductions | undefined;
@@ -91,6 +92,7 @@ async function start(
     role: own ? 'storage' : 'client',
     locations: own?.locations ?? [],
     introducers: () => introductions?.status() ?? [],
+    localDisks: () => (host.clientOnly ? [] : [...ownDisks, ...embedded.disks()]),
     connect: () => (connecting ??= connect()),
   };
 }

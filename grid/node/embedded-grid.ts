@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ServerError, hasCode, messageOf } from '../errors.js';
 import type { ServerIdentity, StorageServer } from '../storage/server.js';
+import type { LocalDisk } from './local-disks.js';
 import { LocalStore } from './local-store.js';
 import type { StoreHost } from './local-store.js';
 
@@ -14,6 +15,7 @@ const START_PATIENCE_MS = 10_000;
 
 export interface EmbeddedGrid {
   servers(): readonly StorageServer[];
+  disks(): LocalDisk[];
   close(): Promise<void>;
 }
 
@@ -64,6 +66,7 @@ export async function openEmbeddedGrid(
   const timer = setInterval(() => void refresh(), REFRESH_MS).unref();
   return {
     servers: () => [...stores],
+    disks: () => stores.map((store) => store.disk()),
     async close() {
       clearInterval(timer);
       await Promise.all(stores.map((store) => store.close()));

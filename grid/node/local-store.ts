@@ -3,6 +3,7 @@ import { basename } from 'node:path';
 import { ServerError, messageOf } from '../errors.js';
 import { DiskServer } from '../storage/disk/disk-server.js';
 import type { ServerIdentity, ServerStatus, StorageServer } from '../storage/server.js';
+import type { LocalDisk } from './local-disks.js';
 import { serveEmbeddedStore } from './serving/embedded-store.js';
 import { checkNotRunning, readStoreFolder } from './store-folder.js';
 import type { RunningProcess, StoreFolder } from './store-folder.js';
@@ -20,6 +21,8 @@ export interface StoreHost {
   readonly warn: (message: string) => void;
   /** Lets a store be left alone while another program runs it. */
   readonly runningProcess?: RunningProcess;
+  /** The clock of the leases, in milliseconds since 1970. */
+  readonly now?: () => number;
 }
 
 interface LocalStoreOptions extends StoreHost {
@@ -50,6 +53,11 @@ export class LocalStore implements StorageServer {
 
   get identity(): ServerIdentity {
     return this.#identity;
+  }
+
+  disk(): LocalDisk {
+    const server = this.#state.name === 'serving' ? this.#state.server : undefined;
+    return { name: this.#identity.nickname, kind: 'embedded', server, problem: this.status().problem };
   }
 
   status(): ServerStatus {
@@ -102,13 +110,13 @@ export class LocalStore implements StorageServer {
   }
 
   async #connect(): Promise<void> {
-    const { directory, expected, claim, warn, runningProcess } = this.#options;
+    const { directory, expected, claim, warn, runningProcess, now } = this.#options;
     const folder = await readStoreFolder(directory, expected);
     const { identity, settings, checkPresent, warning } = folder;
     claim(identity);
     await checkNotRunning(directory, runningProcess);
     if (this.#is('closed')) return;
-    const server = await DiskServer.open({ ...settings, identity, checkPresent });
+    const server = await DiskServer.open({ ...settings, identity, checkPresent, now });
     const service = await serveEmbeddedStore(directory, folder.config, server, warn);
     async function close(): Promise<void> {
       await service?.close();

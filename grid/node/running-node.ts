@@ -1,5 +1,6 @@
 import type { GridContext } from '../client/context.js';
 import type { ServerStatus } from '../storage/server.js';
+import type { LocalDisk } from './local-disks.js';
 import type { StoreHost } from './local-store.js';
 
 export interface NodeHost extends StoreHost {
@@ -16,6 +17,8 @@ export interface RunningNode {
   /** Where others reach this node. */
   readonly locations: readonly string[];
   introducers(): IntroducerStatus[];
+  /** The stores that this process may look after. None while it is a client only. */
+  localDisks(): LocalDisk[];
   /**
    * Starts to connect to the servers of the grid, and gives them a moment to answer. A storage node that is
    * never asked spends nothing on being a client.

@@ -44,6 +44,7 @@ export function startIntroducerNode(
       role: 'introducer' as const,
       locations,
       introducers: () => [],
+      localDisks: () => [],
       connect: () =>
         Promise.reject(
           new TahoeError(`${nodeDirectory} is an introducer, which has no files; -d names another node`),

@@ -6,6 +6,7 @@ import { formatNurl, spkiHashOf } from '../../storage/http/nurl.js';
 import { openParts } from '../../tasks/parts.js';
 import type { ConfigFile } from '../config-file.js';
 import { readIdentity, readSigningKey } from '../identity.js';
+import type { StoreHost } from '../local-store.js';
 import type { ServerDescription } from '../pool/description.js';
 import { resolveListening } from '../settings/listening.js';
 import { readStoreFolder } from '../store-folder.js';
@@ -25,14 +26,14 @@ export function startOwnStorage(
   nodeDirectory: string,
   config: ConfigFile,
   nickname: string,
-  warn: (message: string) => void,
+  { warn, now }: StoreHost,
 ): Promise<OwnStorage> {
   return openParts(async (keep) => {
     const listening = await resolveListening(config, 'a node with [storage] enabled');
     await completeIdentity(nodeDirectory, storageSettingsOf(config).directory);
     const { identity, settings, checkPresent } = await readStoreFolder(nodeDirectory);
     const storage = keep(
-      await DiskServer.open({ ...settings, identity: { ...identity, nickname }, checkPresent }),
+      await DiskServer.open({ ...settings, identity: { ...identity, nickname }, checkPresent, now }),
     );
     const service = keep(await serveStorage(nodeDirectory, storage, listening, warn));
     warn(`serving storage at ${service.locations.join(', ')}${settings.readOnly ? ', read-only' : ''}`);

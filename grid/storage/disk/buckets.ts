@@ -69,6 +69,8 @@ export class Bucket {
   readonly shares = new Map<number, ShareFile>();
   /** Files that may well be good, but cannot be read here or now. They are neither served nor replaced. */
   readonly unreadable = new Map<number, string>();
+  /** The containers that `shares` leaves out. */
+  readonly damaged = new Set<number>();
   readonly #name: string;
   readonly #layout: StorageLayout;
   readonly #undoLog: UndoLog;
@@ -103,7 +105,9 @@ export class Bucket {
         hasCode(error, 'EIO', 'EACCES', 'EISDIR', 'ELOOP')
       ) {
         this.unreadable.set(number, messageOf(error));
-      } else if (!(error instanceof FormatError) && !isMissing(error)) {
+      } else if (error instanceof FormatError) {
+        this.damaged.add(number);
+      } else if (!isMissing(error)) {
         throw error;
       }
     }

@@ -16,7 +16,7 @@ export const MUTABLE = {
   data: 468,
 } as const;
 
-const MAX_LENGTH_FIELD = 2 ** 32 - 1;
+export const MAX_LENGTH_FIELD = 2 ** 32 - 1;
 /** A larger number where the version should be is damage, not a later format. */
 const MAX_PLAUSIBLE_VERSION = 15;
 const V2_TITLE = 'Tahoe mutable container v2\n';

@@ -1,4 +1,4 @@
-import { toBase32 } from '../../encoding/base32.js';
+import { fromBase32, toBase32 } from '../../encoding/base32.js';
 import { ServerError, hasCode, messageOf } from '../../errors.js';
 import { ConflictingWriteError, NoSpaceError } from '../errors.js';
 import type {
@@ -29,9 +29,12 @@ import {
   checkSlotRequest,
 } from './limits.js';
 import { testAndSet } from './slot.js';
+import { describeShares } from './survey.js';
+import type { BucketRecord, ChooseShares, SweptBucket } from './survey.js';
 import { Upload } from './upload.js';
 
 const UPLOAD_IDLE_TIMEOUT_MS = 30 * 60 * 1000;
+const ABANDONED_AFTER_MS = 24 * 60 * 60 * 1000;
 
 export interface DiskServerOptions {
   /** The `storage` folder. It is made when missing; the folder above it never is. */
@@ -71,7 +74,8 @@ export class DiskServer implements StorageServer {
   readonly #options: DiskServerOptions;
   readonly #layout: StorageLayout;
   readonly #buckets: Buckets;
-  readonly #uploads = new Set<Upload>();
+  /** Each with the name of its bucket. */
+  readonly #uploads = new Map<Upload, string>();
   readonly #requests = new Set<Promise<unknown>>();
   #closed = false;
 
@@ -96,7 +100,17 @@ export class DiskServer implements StorageServer {
   async close(): Promise<void> {
     this.#closed = true;
     await Promise.allSettled(this.#requests);
-    await Promise.all([...this.#uploads].map((upload) => upload.abort()));
+    await Promise.all([...this.#uploads.keys()].map((upload) => upload.abort()));
+  }
+
+  /** The `storage` folder. */
+  get directory(): string {
+    return this.#options.directory;
+  }
+
+  /** The clock of the leases, in milliseconds since 1970. */
+  now(): number {
+    return (this.#options.now ?? Date.now)();
   }
 
   status(): ServerStatus {
@@ -215,9 +229,55 @@ export class DiskServer implements StorageServer {
     return this.#serve(async () => {
       await this.readShare(kind, storageIndex, shareNumber, { offset: 0, length: 0 });
       if ((await this.#layout.diskSpace()).free - (this.#options.reservedSpace ?? 0) < reason.length) return;
-      const advisory = { kind, bucket: bucketName(storageIndex), shareNumber, reason, timeMs: this.#now() };
+      const advisory = { kind, bucket: bucketName(storageIndex), shareNumber, reason, timeMs: this.now() };
       await this.#layout.withFolders(() => writeAdvisory(this.#layout.advisories, advisory));
     });
+  }
+
+  /** The storage indexes in base32, in ASCII order, from the first past `after`. */
+  async *bucketNames(after = ''): AsyncGenerator<string> {
+    try {
+      yield* this.#layout.bucketNames(after);
+    } catch (error) {
+      throw asServerError(error, this.identity);
+    }
+  }
+
+  surveyBucket(name: string, signal?: AbortSignal): Promise<BucketRecord> {
+    return this.#withRecord(name, 'read', (record) => record, signal);
+  }
+
+  /**
+   * Removes, durably, the shares that `choose` picks from the bucket as it is under its lock, so a renewal or
+   * write that came first is always seen. A bucket that is being uploaded to is left whole.
+   */
+  sweepBucket(name: string, choose: ChooseShares, signal?: AbortSignal): Promise<SweptBucket> {
+    const sweep = async (record: BucketRecord, bucket: Bucket): Promise<SweptBucket> => {
+      const chosen = new Set([...this.#uploads.values()].includes(name) ? [] : choose(record));
+      const removed = record.shares.filter((share) => chosen.has(share));
+      if (removed.length > 0) await bucket.remove(removed.map(({ number }) => number));
+      return { bucket: record, removed };
+    };
+    return this.#withRecord(name, 'write', sweep, signal);
+  }
+
+  /** An upload that is given up removes its own file; this is for those where that failed. */
+  clearAbandonedUploads(): Promise<number> {
+    return this.#serve(() => this.#layout.clearIncoming(ABANDONED_AFTER_MS));
+  }
+
+  #withRecord<Result>(
+    name: string,
+    mode: 'read' | 'write',
+    use: (record: BucketRecord, bucket: Bucket) => Result | Promise<Result>,
+    signal: AbortSignal | undefined,
+  ): Promise<Result> {
+    return this.#serve(() => {
+      const storageIndex = fromBase32(name);
+      return this.#buckets.withBucket(bucketName(storageIndex), mode, async (bucket) =>
+        use({ name, storageIndex, ...(await describeShares(bucket)) }, bucket),
+      );
+    }, signal);
   }
 
   async #serve<Result>(request: () => Promise<Result>, signal?: AbortSignal): Promise<Result> {
@@ -235,20 +295,16 @@ export class DiskServer implements StorageServer {
     }
   }
 
-  #now(): number {
-    return (this.#options.now ?? Date.now)();
-  }
-
   #lease(secrets: LeaseSecrets): Lease {
     checkLease(secrets);
-    return new Lease(secrets, this.identity.tubId, this.#now());
+    return new Lease(secrets, this.identity.tubId, this.now());
   }
 
   /** What uploads have written is gone from `free` already; what they have yet to write is promised. */
   #available(free: number): number {
     if (this.#options.readOnly) return 0;
     let promised = 0;
-    for (const upload of this.#uploads) promised += upload.missing.bytes;
+    for (const upload of this.#uploads.keys()) promised += upload.missing.bytes;
     return Math.max(0, free - (this.#options.reservedSpace ?? 0) - promised);
   }
 
@@ -277,7 +333,7 @@ export class DiskServer implements StorageServer {
         this.#buckets.withBucket(name, 'write', (bucket) => this.#finishUpload(bucket, number, file, lease)),
       release: () => this.#uploads.delete(upload),
     });
-    this.#uploads.add(upload);
+    this.#uploads.set(upload, name);
     return upload;
   }
 

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { access, mkdir, open, rename, rm, stat, statfs } from 'node:fs/promises';
+import { access, mkdir, open, readdir, rename, rm, stat, statfs } from 'node:fs/promises';
 import type { FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { syncDirectory } from '../../disk/durable.js';
@@ -10,6 +10,10 @@ export interface IncomingFile {
   readonly path: string;
   readonly handle: FileHandle;
 }
+
+const PREFIX_NAME = /^[a-z2-7]{2}$/;
+/** The last letter carries three bits. */
+const BUCKET_NAME = /^[a-z2-7]{25}[aeimquy4]$/;
 
 /** Whether it had to be made. */
 async function makeDirectory(path: string): Promise<boolean> {
@@ -58,6 +62,28 @@ export class StorageLayout {
     return `${this.bucketPath(bucket)}/${shareNumber}`;
   }
 
+  /** In ASCII order, from the first name past `after`. Holds one of the 1,024 two-letter folders at a time. */
+  async *bucketNames(after: string): AsyncGenerator<string> {
+    for (const prefix of await this.#namesIn(this.#shares, PREFIX_NAME)) {
+      if (prefix < after.slice(0, 2)) continue;
+      const names = await this.#namesIn(join(this.#shares, prefix), BUCKET_NAME);
+      yield* names.filter((name) => name > after && name.startsWith(prefix));
+    }
+  }
+
+  /** Removes what has lain in `incoming/` untouched for `idleMs`, and tells how many entries that was. */
+  async clearIncoming(idleMs: number): Promise<number> {
+    let cleared = 0;
+    for (const name of await this.#namesIn(this.#incoming, /./)) {
+      const path = join(this.#incoming, name);
+      const found = await stat(path).catch(() => undefined);
+      if (!found || Date.now() - found.mtimeMs < idleMs) continue;
+      await rm(path, { recursive: true, force: true });
+      cleared++;
+    }
+    return cleared;
+  }
+
   /** Drops unfinished uploads. A disk that cannot be written must still serve its shares. */
   async start(): Promise<void> {
     await rm(this.#incoming, { recursive: true, force: true }).catch(() => undefined);
@@ -104,6 +130,16 @@ export class StorageLayout {
     await Promise.all([file.handle.datasync(), bucketHasShares || this.#makeBucket(bucket)]);
     await Promise.all([file.handle.close(), rename(file.path, this.sharePath(bucket, shareNumber))]);
     await syncDirectory(this.bucketPath(bucket));
+  }
+
+  async #namesIn(folder: string, pattern: RegExp): Promise<string[]> {
+    try {
+      return (await readdir(folder)).filter((name) => pattern.test(name)).sort();
+    } catch (error) {
+      if (!hasCode(error, 'ENOENT', 'ENOTDIR')) throw error;
+      await this.checkPresent();
+      return [];
+    }
   }
 
   async #makeBucket(bucket: string): Promise<void> {

@@ -5,7 +5,7 @@ import type { LeaseSecrets, ShareKind } from '../server.js';
 /** Version 1 stores lease secrets as they are, version 2 their hashes. Nothing else differs. */
 export type ContainerVersion = 1 | 2;
 
-const LEASE_SECONDS = 31 * 24 * 60 * 60;
+export const LEASE_SECONDS = 31 * 24 * 60 * 60;
 const SECRET_LENGTH = 32;
 
 /** Where the fields of a lease record are. Each record starts with a 4-byte owner number. */
@@ -13,6 +13,11 @@ export const LEASE_LAYOUT = {
   immutable: { size: 72, renew: 4, cancel: 36, expiry: 68 },
   mutable: { size: 92, expiry: 4, renew: 8, cancel: 40, tubId: 72 },
 } as const;
+
+/** A lease secret as a container of that version holds it. */
+export function storedSecret(secret: Buffer, version: ContainerVersion): Buffer {
+  return version === 1 ? secret : Buffer.from(blake2b(secret, { dkLen: SECRET_LENGTH }));
+}
 
 /** A lease that a client asks for now. */
 export class Lease {
@@ -56,7 +61,7 @@ export class Lease {
 
   #stored(version: ContainerVersion): LeaseSecrets {
     if (version === 1) return this.#secrets;
-    const hash = (secret: Buffer): Buffer => Buffer.from(blake2b(secret, { dkLen: SECRET_LENGTH }));
-    return (this.#hashed ??= { renew: hash(this.#secrets.renew), cancel: hash(this.#secrets.cancel) });
+    const { renew, cancel } = this.#secrets;
+    return (this.#hashed ??= { renew: storedSecret(renew, 2), cancel: storedSecret(cancel, 2) });
   }
 }

@@ -56,6 +56,10 @@ export class ShareFile {
     return bytes;
   }
 
+  async modifiedMs(): Promise<number> {
+    return (await this.#handle.stat()).mtimeMs;
+  }
+
   close(): Promise<void> {
     return this.#handle.close();
   }

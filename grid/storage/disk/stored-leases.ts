@@ -1,5 +1,5 @@
 import { trailerLeases } from './change.js';
-import { MUTABLE } from './container.js';
+import { IMMUTABLE, MAX_LENGTH_FIELD, MUTABLE } from './container.js';
 import { LEASE_LAYOUT } from './lease.js';
 import { MAX_LEASES } from './limits.js';
 import type { ShareFile } from './share-file.js';
@@ -27,6 +27,26 @@ async function leaseTable(file: ShareFile): Promise<Buffer> {
   }
   const first = await file.readRaw(MUTABLE.leases, MUTABLE.data - MUTABLE.leases);
   return Buffer.concat([first, await trailerLeases(file, container)]);
+}
+
+/** Whether the container's lengths and counts agree, so that `readLeases` misses no lease. */
+export async function leasesAreIntact(file: ShareFile): Promise<boolean> {
+  const { container, size } = file;
+  const { dataOffset, length } = container;
+  if (container.cutShort) return false;
+  if (container.kind === 'immutable') {
+    const header = await file.readRaw(0, IMMUTABLE.data);
+    const count = header.readUInt32BE(IMMUTABLE.leaseCount);
+    return (
+      header.readUInt32BE(4) === Math.min(length, MAX_LENGTH_FIELD) &&
+      count <= MAX_LEASES &&
+      dataOffset + length + count * LEASE_LAYOUT.immutable.size === size
+    );
+  }
+  const first = container.trailerOffset + 4;
+  if (container.trailerOffset < dataOffset + length || first > size) return false;
+  const count = (await file.readRaw(container.trailerOffset, 4)).readUInt32BE();
+  return count <= MAX_LEASES && first + count * LEASE_LAYOUT.mutable.size <= size;
 }
 
 export async function readLeases(file: ShareFile): Promise<StoredLease[]> {
