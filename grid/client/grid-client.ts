@@ -48,7 +48,7 @@ export async function openGrid(
   return {
     ...immutable,
     createMutable: foreground(async (format, source, options) => {
-      const signer = await mutable.newSigner(format, options?.signal);
+      const signer = await mutable.newSigner(format, options);
       await mutable.create(signer, source, options?.signal);
       return signer.cap;
     }),
@@ -56,7 +56,7 @@ export async function openGrid(
     overwriteMutable: foreground((cap, source, options) => mutable.overwrite(cap, source, options)),
     updateMutable: foreground((cap, offset, source, options) => mutable.update(cap, offset, source, options)),
     createDirectory: foreground((entries, options) =>
-      directories.create(entries, options?.format ?? 'SDMF', options?.signal),
+      directories.create(entries, options?.format ?? 'SDMF', options),
     ),
     createImmutableDirectory: foreground((entries, options) =>
       directories.createImmutable(entries, options?.signal),

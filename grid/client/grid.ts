@@ -34,6 +34,11 @@ export interface UploadOptions extends Cancellable {
   readonly onProgress?: (bytes: number) => void;
 }
 
+export interface CreateOptions extends Cancellable {
+  /** An RSA-2048 key in PKCS #8 that signs nothing else, in place of a new one. It fixes the cap. */
+  readonly signingKey?: Buffer | undefined;
+}
+
 export interface MutableWriteOptions extends Cancellable {
   /** Fail with `CollisionError` unless this is still the newest version. */
   readonly expect?: MutableVersion | undefined;
@@ -55,7 +60,7 @@ export interface Grid {
   upload(source: ByteSource, options?: UploadOptions): Promise<ImmutableCap>;
   openImmutable(cap: ImmutableCap, options?: Cancellable): Promise<GridFile>;
 
-  createMutable(format: MutableFormat, source: ByteSource, options?: Cancellable): Promise<MutableWriteCap>;
+  createMutable(format: MutableFormat, source: ByteSource, options?: CreateOptions): Promise<MutableWriteCap>;
   /** Opens the newest version that can be recovered. */
   openMutable(cap: MutableCap, options?: Cancellable): Promise<MutableFile>;
   overwriteMutable(
@@ -73,7 +78,7 @@ export interface Grid {
 
   createDirectory(
     entries: Iterable<DirectoryEntry>,
-    options?: Cancellable & { readonly format?: MutableFormat },
+    options?: CreateOptions & { readonly format?: MutableFormat },
   ): Promise<DirectoryListing<MutableWriteCap>>;
   createImmutableDirectory(
     entries: Iterable<DirectoryEntry>,

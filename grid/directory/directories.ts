@@ -1,7 +1,14 @@
 import { DirectoryCap } from '../caps/cap.js';
 import type { FileCap, ImmutableCap, MutableFormat, MutableWriteCap } from '../caps/cap.js';
 import { bufferSource } from '../client/byte-source.js';
-import type { ByteSource, DirectoryOptions, Grid, MutableFile, MutableVersion } from '../client/grid.js';
+import type {
+  ByteSource,
+  CreateOptions,
+  DirectoryOptions,
+  Grid,
+  MutableFile,
+  MutableVersion,
+} from '../client/grid.js';
 import type { MutableStore } from '../mutable/store.js';
 import type { DirectoryDelta, DirectoryEntry, DirectoryListing } from './listing.js';
 import { PackedListing, checkDirectorySize, packEntries } from './table.js';
@@ -46,11 +53,11 @@ export class Directories {
   async create(
     entries: Iterable<DirectoryEntry>,
     format: MutableFormat,
-    signal: AbortSignal | undefined,
+    options: CreateOptions = {},
   ): Promise<DirectoryListing<MutableWriteCap>> {
-    const signer = await this.mutable.newSigner(format, signal);
+    const signer = await this.mutable.newSigner(format, options);
     const table = packEntries(entries, signer.cap.writeKey);
-    const version = await this.mutable.create(signer, bufferSource(table.packed), signal);
+    const version = await this.mutable.create(signer, bufferSource(table.packed), options.signal);
     return new PackedListing(new DirectoryCap(signer.cap), version, table);
   }
 

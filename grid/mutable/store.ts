@@ -1,5 +1,11 @@
 import type { MutableCap, MutableFormat, MutableWriteCap } from '../caps/cap.js';
-import type { ByteSource, MutableFile, MutableVersion, MutableWriteOptions } from '../client/grid.js';
+import type {
+  ByteSource,
+  CreateOptions,
+  MutableFile,
+  MutableVersion,
+  MutableWriteOptions,
+} from '../client/grid.js';
 import { TahoeError, UnhappyError } from '../errors.js';
 import { permutedServers } from '../placement/permute.js';
 import { Changes } from './change.js';
@@ -34,9 +40,9 @@ export class MutableStore {
   }
 
   /** The key, and so the cap, of a file that `create` has yet to put on the grid. */
-  async newSigner(format: MutableFormat, signal?: AbortSignal): Promise<Signer> {
+  async newSigner(format: MutableFormat, { signal, signingKey }: CreateOptions = {}): Promise<Signer> {
     signal?.throwIfAborted();
-    return this.services.signers.remember(signerOf(format, await this.keys.take()));
+    return this.services.signers.remember(signerOf(format, signingKey ?? (await this.keys.take())));
   }
 
   async create(signer: Signer, source: ByteSource, signal?: AbortSignal): Promise<MutableVersion> {

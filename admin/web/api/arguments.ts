@@ -13,9 +13,6 @@ export function replaceArgument(request: WebRequest): Replace {
 
 /** The format of something new, if the request names one. */
 export function formatArgument(request: WebRequest): MutableFormat | 'CHK' | undefined {
-  if (request.argument('private-key') !== undefined) {
-    throw new WebError(501, 'private-key= is not supported; leave it out to have a key made');
-  }
   const text = request.argument('format');
   if (!text) return request.flag('mutable') ? 'SDMF' : undefined;
   const format = text.toUpperCase();

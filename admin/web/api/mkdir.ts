@@ -12,6 +12,7 @@ import { addLinks } from './linking.js';
 import type { Call } from './operation.js';
 import { redirect } from './reply.js';
 import type { WebRequest } from './request.js';
+import { signingKeyArgument } from './signing-key.js';
 import { placeOf } from './target.js';
 
 // These serve t=mkdir, t=mkdir-with-children and t=mkdir-immutable alike.
@@ -20,15 +21,16 @@ function directoryFormat(request: WebRequest): MutableFormat {
   return formatArgument(request) === 'MDMF' ? 'MDMF' : 'SDMF';
 }
 
-async function create({
-  context: { grid },
-  request,
-}: Pick<Call, 'context' | 'request'>): Promise<DirectoryCap> {
+async function create({ context, request }: Pick<Call, 'context' | 'request'>): Promise<DirectoryCap> {
+  const { grid } = context;
   const { signal, t } = request;
   const format = directoryFormat(request);
   const links = t === 'mkdir' ? [] : await readChildren(request);
   const entries = links.map((link) => ({ ...link, metadata: formatMetadata(link.metadata ?? {}) }));
-  if (t !== 'mkdir-immutable') return (await grid.createDirectory(entries, { format, signal })).cap;
+  if (t !== 'mkdir-immutable') {
+    const signingKey = await signingKeyArgument({ context, request }, format);
+    return (await grid.createDirectory(entries, { format, signal, signingKey })).cap;
+  }
   links.forEach(checkImmutable);
   return grid.createImmutableDirectory(entries, { signal });
 }
@@ -64,7 +66,8 @@ export async function makeUnlinkedDirectory(call: Call<'unlinked'>): Promise<str
 
 export async function makeDirectoryAtPath(call: Call<'missing'>): Promise<string> {
   const { context, request, target } = call;
-  if (request.t !== 'mkdir') return createAt(call, placeOf(target), false);
+  if (request.t !== 'mkdir' || request.argument('private-key') !== undefined)
+    return createAt(call, placeOf(target), false);
   const options = { format: directoryFormat(request), signal: request.signal };
   const cap = entryCap(await makeDirectoryAt(context.grid, placeOf(target), options));
   if (cap.kind !== 'directory') throw new ExistingChildError(target.name);

@@ -11,6 +11,7 @@ import { WebError } from './errors.js';
 import { addLinks } from './linking.js';
 import type { Call } from './operation.js';
 import type { WebRequest } from './request.js';
+import { signingKeyArgument } from './signing-key.js';
 import { foundTarget, placeOf } from './target.js';
 import type { FileTarget } from './target.js';
 
@@ -21,10 +22,12 @@ async function contentOf(request: WebRequest): Promise<ByteSource> {
   return request.content();
 }
 
-async function store({ context: { grid }, request }: Pick<Call, 'context' | 'request'>): Promise<FileCap> {
+async function store({ context, request }: Pick<Call, 'context' | 'request'>): Promise<FileCap> {
   const format = formatArgument(request) ?? 'CHK';
-  const [content, options] = [await contentOf(request), { signal: request.signal }];
-  return format === 'CHK' ? grid.upload(content, options) : grid.createMutable(format, content, options);
+  const { signal } = request;
+  if (format === 'CHK') return context.grid.upload(await contentOf(request), { signal });
+  const signingKey = await signingKeyArgument({ context, request }, format);
+  return context.grid.createMutable(format, await contentOf(request), { signal, signingKey });
 }
 
 export async function uploadUnlinked(call: Call<'unlinked'>): Promise<string> {
