@@ -1,5 +1,6 @@
 import { Directories } from '../directory/directories.js';
 import { PackedListing } from '../directory/table.js';
+import { gridChecker } from '../health/checker.js';
 import { openImmutable } from '../immutable/download.js';
 import { uploadImmutable } from '../immutable/upload.js';
 import { HighWaterMarks } from '../mutable/high-water.js';
@@ -47,6 +48,7 @@ export async function openGrid(
 
   return {
     ...immutable,
+    ...gridChecker(requests),
     createMutable: foreground(async (format, source, options) => {
       const signer = await mutable.newSigner(format, options);
       await mutable.create(signer, source, options?.signal);

@@ -1,5 +1,6 @@
 import type { DirectoryCap, ImmutableCap, MutableCap, MutableFormat, MutableWriteCap } from '../caps/cap.js';
 import type { DirectoryDelta, DirectoryEntry, DirectoryListing } from '../directory/listing.js';
+import type { Checker } from '../health/report.js';
 
 /** Bytes of a fixed size that can be read in any order, and more than once. */
 export interface ByteSource {
@@ -56,7 +57,7 @@ export interface GridSpace {
 }
 
 /** Caps in, bytes out. A write resolves only when its shares are placed with the configured happiness. */
-export interface Grid {
+export interface Grid extends Checker {
   upload(source: ByteSource, options?: UploadOptions): Promise<ImmutableCap>;
   openImmutable(cap: ImmutableCap, options?: Cancellable): Promise<GridFile>;
 

@@ -19,7 +19,7 @@ const running = new Budget(128);
 const storing = new WeakMap<GridContext, Map<string, Promise<unknown>>>();
 
 /** Twins go one after the other: Tahoe-LAFS's server refuses a share that it is already being sent. */
-async function afterTwins<Result>(
+export async function afterTwins<Result>(
   context: GridContext,
   storageIndex: Buffer,
   signal: AbortSignal | undefined,

@@ -73,6 +73,7 @@ export class LocalStore implements StorageServer {
   addLease: StorageServer['addLease'] = (...args) => this.#ask((server) => server.addLease(...args));
   reportCorruption: StorageServer['reportCorruption'] = (...args) =>
     this.#ask((server) => server.reportCorruption(...args));
+  setAside: DiskServer['setAside'] = (...args) => this.#ask((server) => server.setAside(...args));
 
   /** Looks whether the store has left or come back. Never fails. */
   refresh(): Promise<void> {

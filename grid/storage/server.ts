@@ -106,4 +106,6 @@ export interface StorageServer {
   /** Adds or renews a lease on every share of this file that the server holds. */
   addLease(storageIndex: Buffer, lease: LeaseSecrets, signal?: AbortSignal): Promise<void>;
   reportCorruption(kind: ShareKind, storageIndex: Buffer, shareNumber: number, reason: string): Promise<void>;
+  /** Stops serving an immutable share, to make way for a sound one. Only a store in this process has it. */
+  setAside?(storageIndex: Buffer, shareNumber: number): Promise<void>;
 }

@@ -60,17 +60,20 @@ export class ShareReader {
 
   /** The packed URI extension, verified against the cap. */
   async uriExtension(signal: AbortSignal): Promise<Buffer> {
-    const { version, uriExtension: offset } = await this.open(signal);
-    const start = fieldSize(version);
-    const first = await this.#read({ offset, length: start + USUAL_EXTENSION_SIZE }, signal, start);
-    const length = readField(version, first, 0);
-    if (length > MAX_EXTENSION_SIZE) throw new BadShareError(`its URI extension claims ${length} bytes`);
-    const packed =
-      start + length <= first.length
-        ? first.subarray(start, start + length)
-        : await this.#read({ offset: offset + start, length }, signal);
+    const packed = await this.unverifiedExtension(signal);
     if (uriExtensionHash(packed).equals(this.cap.uriExtensionHash)) return packed;
     throw new BadShareError('its URI extension does not match the cap');
+  }
+
+  async unverifiedExtension(signal: AbortSignal): Promise<Buffer> {
+    const { version, uriExtension: offset } = await this.open(signal);
+    const start = fieldSize(version);
+    const first = await this.read({ offset, length: start + USUAL_EXTENSION_SIZE }, signal, start);
+    const length = readField(version, first, 0);
+    if (length > MAX_EXTENSION_SIZE) throw new BadShareError(`its URI extension claims ${length} bytes`);
+    return start + length <= first.length
+      ? first.subarray(start, start + length)
+      : this.read({ offset: offset + start, length }, signal);
   }
 
   /** The hash of a segment's ciphertext, verified against the root. */
@@ -85,7 +88,7 @@ export class ShareReader {
   async unverifiedBlock(geometry: Geometry, segment: number, signal: AbortSignal): Promise<Buffer> {
     const offset = (await this.open(signal)).blocks + blockOffset(geometry, segment);
     const started = performance.now();
-    const block = await this.#read({ offset, length: blockLength(geometry, segment) }, signal);
+    const block = await this.read({ offset, length: blockLength(geometry, segment) }, signal);
     this.blockTime = performance.now() - started;
     this.#head = undefined;
     return block;
@@ -108,26 +111,26 @@ export class ShareReader {
 
   #tree(section: 'ciphertextTree' | 'blockTree', leafCount: number): StoredTree {
     return (this.#trees[section] ??= new StoredTree(leafCount, async ({ offset, length }, signal) =>
-      this.#read({ offset: (await this.open(signal))[section] + offset, length }, signal),
+      this.read({ offset: (await this.open(signal))[section] + offset, length }, signal),
     ));
   }
 
   async #shareChain(signal: AbortSignal): Promise<Map<number, Buffer>> {
     const { shareChain: offset, uriExtension: end } = await this.open(signal);
-    return (this.#chain ??= parseShareChain(await this.#read({ offset, length: end - offset }, signal)));
+    return (this.#chain ??= parseShareChain(await this.read({ offset, length: end - offset }, signal)));
   }
 
   async #fetchHeader(signal: AbortSignal): Promise<ShareLayout> {
     const blocks = blocksSize(this.cap);
     const length = blocks <= SMALL_SHARE ? blocks + SMALL_SHARE_EXTRA : headerSize(2);
-    const head = await this.#read({ offset: 0, length }, signal, 0);
+    const head = await this.read({ offset: 0, length }, signal, 0);
     this.#layout = parseHeader(head);
     this.#head = head;
     return this.#layout;
   }
 
   /** Between `least` and `length` bytes, in a buffer that is the caller's own. */
-  async #read(range: ByteRange, signal: AbortSignal, least = range.length): Promise<Buffer> {
+  async read(range: ByteRange, signal: AbortSignal, least = range.length): Promise<Buffer> {
     const { offset, length } = range;
     if (this.#head && offset + least <= this.#head.length) {
       return Buffer.from(this.#head.subarray(offset, offset + length));

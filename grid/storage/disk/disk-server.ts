@@ -280,6 +280,17 @@ export class DiskServer implements StorageServer {
     }, signal);
   }
 
+  /** For this node's own repair. No protocol offers it. */
+  setAside(storageIndex: Buffer, shareNumber: number): Promise<void> {
+    return this.#serve(() => {
+      const name = bucketName(storageIndex);
+      return this.#buckets.withBucket(name, 'write', async (bucket) => {
+        if (bucket.numbersOf('immutable').includes(shareNumber))
+          await this.#layout.setAside(name, shareNumber);
+      });
+    });
+  }
+
   async #serve<Result>(request: () => Promise<Result>, signal?: AbortSignal): Promise<Result> {
     signal?.throwIfAborted();
     if (this.#closed) throw new ServerError(`${this.identity.nickname} was stopped`);

@@ -142,6 +142,15 @@ export class StorageLayout {
     }
   }
 
+  /** Moves a share to `corrupt/`, where nothing serves it and the operator may delete it. */
+  async setAside(bucket: string, shareNumber: number): Promise<void> {
+    const folder = join(this.#root, 'corrupt');
+    if (await makeDirectory(folder)) await syncDirectory(this.#root);
+    await rename(this.sharePath(bucket, shareNumber), join(folder, `${bucket}-${shareNumber}`));
+    await syncDirectory(folder);
+    await syncDirectory(this.bucketPath(bucket));
+  }
+
   async #makeBucket(bucket: string): Promise<void> {
     const path = this.bucketPath(bucket);
     const prefix = dirname(path);

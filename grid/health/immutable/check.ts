@@ -1,0 +1,53 @@
+import type { ChkVerifyCap } from '../../caps/cap.js';
+import type { GridContext } from '../../client/context.js';
+import { ServerError } from '../../errors.js';
+import { afterTwins } from '../../immutable/upload.js';
+import { leaseSecrets } from '../../placement/lease-secrets.js';
+import type { CheckOptions, CheckReport } from '../report.js';
+import type { Caller } from './caller.js';
+import { Repair, replaceableShares } from './repair.js';
+import { healthOf, takeSurvey } from './survey.js';
+import type { Inquiry, Survey } from './survey.js';
+
+async function addLeases(
+  { context, caller, cap: { storageIndex }, signal }: Inquiry,
+  survey: Survey,
+): Promise<NonNullable<CheckReport['leases']>> {
+  const holders = [...new Set(survey.shares.map(({ server }) => server))];
+  const outcomes = await Promise.all(
+    holders.map((server) =>
+      caller.ask(server, signal, (signal) =>
+        server.addLease(storageIndex, leaseSecrets(context, storageIndex, server), signal),
+      ),
+    ),
+  );
+  return { holders: holders.length, failed: outcomes.filter((each) => each instanceof ServerError).length };
+}
+
+async function repairFile(inquiry: Inquiry, survey: Survey): Promise<NonNullable<CheckReport['repair']>> {
+  const repair = new Repair(inquiry, survey);
+  await repair.run();
+  const after = await healthOf(inquiry, repair.survey);
+  if (after.condition === 'healthy') return { after };
+  const shortfall = `${repair.survey.goodCount} of ${after.total} shares are good, on ${after.happiness} distinct servers`;
+  return { after, problem: repair.problem ?? `${shortfall}; bring servers back, or add some` };
+}
+
+export function checkImmutable(
+  context: GridContext,
+  caller: Caller,
+  cap: ChkVerifyCap,
+  { verify = false, repair, addLease, signal }: CheckOptions,
+): Promise<CheckReport> {
+  const { storageIndex } = cap;
+  const inquiry = { context, caller, cap, verify, signal };
+  async function check(): Promise<CheckReport> {
+    const survey = await takeSurvey(inquiry);
+    const before = await healthOf(inquiry, survey);
+    const report = { storageIndex, before, ...(addLease && { leases: await addLeases(inquiry, survey) }) };
+    const isSound = before.condition === 'healthy' && replaceableShares(inquiry, survey).length === 0;
+    return repair && !isSound ? { ...report, repair: await repairFile(inquiry, survey) } : report;
+  }
+  // Else one repair could set aside the share that another has just replaced.
+  return repair ? afterTwins(context, storageIndex, signal, check) : check();
+}
