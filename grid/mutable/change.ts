@@ -18,6 +18,11 @@ const MAX_PAUSE_MS = 1000;
 const RIVAL_BYTES_PER_MS = 2000;
 const RIVAL_REQUEST_BYTES = 16 * 2 ** 20;
 
+export interface ChangeOptions extends ReadOptions {
+  /** Each turn's survey asks, and waits for, every server. */
+  readonly thorough?: boolean;
+}
+
 /** Tells live rivals from dead ones, and real collisions from invented ones, by signed versions alone. */
 class Rivals implements ChangeHistory {
   readonly drafts = new Map<string, number>();
@@ -62,7 +67,11 @@ export class Changes {
 
   constructor(readonly services: MutableServices) {}
 
-  async run<T>(cap: MutableWriteCap, options: ReadOptions, attempt: (turn: Turn) => Promise<T>): Promise<T> {
+  async run<T>(
+    cap: MutableWriteCap,
+    options: ChangeOptions,
+    attempt: (turn: Turn) => Promise<T>,
+  ): Promise<T> {
     const id = cap.fingerprint.toString('latin1');
     const earlier = this.#queues.get(id) ?? Promise.resolve();
     const result = waitForAny([earlier], Infinity, options.signal).then(() =>
@@ -77,7 +86,7 @@ export class Changes {
 
   async #retry<T>(
     cap: MutableWriteCap,
-    { seen = 0, signal }: ReadOptions,
+    { seen = 0, thorough = false, signal }: ChangeOptions,
     attempt: (turn: Turn) => Promise<T>,
   ): Promise<T> {
     const { requests, marks } = this.services;
@@ -88,7 +97,7 @@ export class Changes {
       const started = performance.now();
       const floor = Math.max(seen, marks.get(cap));
       // A server that is merely slow can decide it, so it is now waited for.
-      const purpose = undecided > 0 ? 'check' : 'write';
+      const purpose = thorough || undecided > 0 ? 'check' : 'write';
       const survey = await takeSurvey(requests, cap.verifier(), { purpose, floor, signal });
       try {
         if (!rivals.areBusy(survey, requests.timing.patience)) {

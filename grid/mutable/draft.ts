@@ -9,6 +9,7 @@ import type { Frame, Version, Write } from './layout.js';
 import { SALT_SIZE, blockRange, plainRange, saltLength, segmentCount, splitRun } from './shape.js';
 import type { Run, Shape } from './shape.js';
 import { StripeFile } from './stripe-file.js';
+import type { VersionReader } from './version-reader.js';
 import { jobs } from './workers.js';
 
 /** Up to this many bytes of MDMF shares stay in memory, and each share is written in one request. */
@@ -40,6 +41,8 @@ export interface DraftPlan {
   readonly shape: Shape;
   readonly sequence: number;
   readonly signal: AbortSignal | undefined;
+  /** Makes this version again from its ciphertext and salts, in place of a new one. */
+  readonly original?: VersionReader;
 }
 
 /** Equal for a version and for the marks on its unfinished shares. */
@@ -61,23 +64,35 @@ class Encoder {
     oldLeaves: readonly Buffer[] = [],
   ) {
     const { shape } = plan;
-    this.#salt = randomBytes(SALT_SIZE - saltLength(shape));
+    this.#salt = plan.original?.signed.salt ?? randomBytes(SALT_SIZE - saltLength(shape));
     this.#leaves = Array.from({ length: shape.total }, () => Buffer.alloc(segmentCount(shape) * HASH_SIZE));
     this.#leaves.forEach((leaves, number) => oldLeaves[number]?.copy(leaves));
   }
 
   /** The stripes of the first `keep` shares. */
   async encode(source: ByteSource, run: Run, keep: number): Promise<Buffer[]> {
-    const { shape, signer, signal } = this.plan;
+    const { shape, original, signal } = this.plan;
     signal?.throwIfAborted();
+    const bytes = plainRange(shape, run).length;
+    const encoded = original
+      ? await jobs.run('recodeRun', [shape, run, await original.stripes(run, signal), keep], { bytes })
+      : await this.#encrypt(source, run, keep);
+    this.#leaves.forEach((leaves, number) => encoded.leaves[number]?.copy(leaves, run.first * HASH_SIZE));
+    return encoded.stripes;
+  }
+
+  async #encrypt(
+    source: ByteSource,
+    run: Run,
+    keep: number,
+  ): Promise<{ stripes: Buffer[]; leaves: Buffer[] }> {
+    const { shape, signer, signal } = this.plan;
     const { offset, length } = plainRange(shape, run);
     const plain = await source.read(offset, length, signal);
     if (plain.length !== length) throw new TahoeError('the file changed size while it was read; try again');
     const { readKey } = signer.cap.readOnly();
     const coding = { ...shape, salt: this.#salt };
-    const encoded = await jobs.run('encodeRun', [coding, run, readKey, plain, keep], { bytes: length });
-    this.#leaves.forEach((leaves, number) => encoded.leaves[number]?.copy(leaves, run.first * HASH_SIZE));
-    return encoded.stripes;
+    return jobs.run('encodeRun', [coding, run, readKey, plain, keep], { bytes: length });
   }
 
   async sign(): Promise<{ version: Version; frames: Frame[] }> {
@@ -163,7 +178,8 @@ async function draftOnDisk(
     if (!run) return frames.map((frame) => lastStep(frame, []));
     const primary = await file.read(run);
     const stripes = await jobs.run('expandRun', [shape, run, primary], { transfer: [...primary.values()] });
-    const head = await unfinishedHead(signer, version, index);
+    // A repair gives way to writers, so its mark stays the same and fails none of their tests.
+    const head = await unfinishedHead(signer, version, plan.original ? 0 : index);
     const offset = head.length + blockRange(shape, run).offset;
     return stripes.map((data) => ({
       writes: [

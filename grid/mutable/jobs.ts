@@ -91,6 +91,17 @@ export function expandRun(shape: Shape, run: Run, stripes: Map<number, Buffer>):
   return makeStripes(shape, run, (segment) => joinBlocks(shape, segment, stripes));
 }
 
+/** What `encodeRun` gave for a run, from any k of its stripes. */
+export function recodeRun(
+  shape: Shape,
+  run: Run,
+  known: Map<number, Buffer>,
+  keep: number,
+): { stripes: Buffer[]; leaves: Buffer[] } {
+  const stripes = expandRun(shape, run, known);
+  return { stripes: stripes.slice(0, keep), leaves: stripes.map((stripe) => hashStripe(shape, run, stripe)) };
+}
+
 export function decodeRun(coding: Coding, run: Run, readKey: Buffer, stripes: Map<number, Buffer>): Buffer {
   const parts = segments(coding, run).map((segment) => {
     const [salt, cipher] = joinBlocks(coding, segment, stripes);

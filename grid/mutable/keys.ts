@@ -43,12 +43,15 @@ export function signerOf(format: MutableFormat, pkcs8: Buffer): Signer {
   return { cap, privateKey, publicKey, encryptedKey: aesCtr(cap.writeKey, pkcs8) };
 }
 
+export function holdsKey(cap: MutableWriteCap, encryptedKey: Buffer): boolean {
+  return writeKeyOf(aesCtr(cap.writeKey, encryptedKey)).equals(cap.writeKey);
+}
+
 /** Nothing unless these bytes from a share are the key that the cap was made from. */
 export function unlockSigner(cap: MutableWriteCap, encryptedKey: Buffer): Signer | undefined {
-  const pkcs8 = aesCtr(cap.writeKey, encryptedKey);
-  if (!writeKeyOf(pkcs8).equals(cap.writeKey)) return undefined;
+  if (!holdsKey(cap, encryptedKey)) return undefined;
   try {
-    const signer = signerOf(cap.format, pkcs8);
+    const signer = signerOf(cap.format, aesCtr(cap.writeKey, encryptedKey));
     if (signer.cap.fingerprint.equals(cap.fingerprint)) return signer;
   } catch {
     // Whoever made the cap chose these bytes, and they need not be a key at all.

@@ -136,6 +136,11 @@ function packChain(chain: Credentials['chain']): Buffer {
   return Buffer.concat(links, chain.size * CHAIN_LINK_SIZE);
 }
 
+/** The shares of a version all have the same, and Tahoe-LAFS counts any other as another version. */
+export function offsetTable(version: Version, head: Buffer): Buffer {
+  return head.subarray(version.signed.length, HEADER_END[version.format]);
+}
+
 function keyRange(offset: number, end: number): ByteRange {
   // Readers have no use for the key, so a wrong range does not spoil the share for them.
   return { offset, length: Math.max(0, Math.min(end - offset, MAX_KEY_LENGTH)) };

@@ -1,31 +1,26 @@
 import type { MutableWriteCap } from '../caps/cap.js';
 import { ServerError, UnhappyError } from '../errors.js';
 import { happiness } from '../placement/happiness.js';
-import { leaseSecrets } from '../placement/lease-secrets.js';
 import { planShares } from '../placement/plan.js';
-import type { ShareUpdate, SlotResult, StorageServer } from '../storage/server.js';
+import type { SlotResult, StorageServer } from '../storage/server.js';
 import type { Draft, ShareStep } from './draft.js';
 import { RaceError, UndecidedError } from './errors.js';
-import { writeEnabler } from './keys.js';
 import { CHECKSTRING_LENGTH } from './layout.js';
 import type { Version } from './layout.js';
 import { nextLocks, publishesOverlap, takenByRivals } from './locks.js';
 import { Round } from './requests.js';
 import type { Request, Requests } from './requests.js';
+import { REMOVAL, testAndSet } from './slot-request.js';
+import type { ShareChange } from './slot-request.js';
 import { holdingsOf } from './survey.js';
 import type { FoundShare } from './survey.js';
 import { isSafeAtOnce, nextWave, surplusSlots } from './waves.js';
 import type { Slot, WaveRules } from './waves.js';
 
-const CHECKSTRING = { offset: 0, length: CHECKSTRING_LENGTH };
 /** A server that could be done without gets time to take a request at this rate. */
 const SLOW_BYTES_PER_MS = 100;
 
 type ServerSlot = Slot<StorageServer>;
-type Change = Omit<ShareUpdate, 'tests'>;
-
-const ABSENT = { ...CHECKSTRING, specimen: Buffer.alloc(0) };
-const REMOVAL: Change = { writes: [], newLength: 0 };
 
 export interface PublishTarget {
   /** The servers that may be written to, in permuted order. */
@@ -200,7 +195,7 @@ class Publisher {
 
   /** Waits for every answer, except from slow servers that the others can make up for. */
   async #send(
-    changes: ReadonlyMap<StorageServer, ReadonlyMap<number, Change>>,
+    changes: ReadonlyMap<StorageServer, ReadonlyMap<number, ShareChange>>,
   ): Promise<Map<StorageServer, SlotResult | ServerError>> {
     this.signal?.throwIfAborted();
     const round = new Round<StorageServer, SlotResult>();
@@ -234,23 +229,17 @@ class Publisher {
     }
   }
 
-  #request(server: StorageServer, changes: ReadonlyMap<number, Change>, bytes: number): Request<SlotResult> {
-    const believed = this.#believed.get(server) ?? new Map<number, Buffer>();
-    const updates = new Map<number, ShareUpdate>();
-    for (const number of new Set([...changes.keys(), ...believed.keys()])) {
-      const tests = [{ ...CHECKSTRING, specimen: believed.get(number) ?? ABSENT.specimen }];
-      updates.set(number, { tests, writes: [], ...changes.get(number) });
-    }
-    // A rival's lock may be a share that was not there. Without a length of 0, a test would create it.
-    for (let number = 0; this.target.shares && number < this.draft.version.total; number++) {
-      if (!updates.has(number)) updates.set(number, { tests: [ABSENT], ...REMOVAL });
-    }
-    const request = {
-      writeEnabler: writeEnabler(this.cap, server.identity.tubId),
-      lease: leaseSecrets(this.requests.context, this.#index, server),
-      updates,
-      reads: [CHECKSTRING],
+  #request(
+    server: StorageServer,
+    changes: ReadonlyMap<number, ShareChange>,
+    bytes: number,
+  ): Request<SlotResult> {
+    const belief = {
+      server,
+      checkstrings: this.#believed.get(server) ?? new Map<number, Buffer>(),
+      absentBelow: this.target.shares ? this.draft.version.total : 0,
     };
+    const request = testAndSet(this.requests.context, this.cap, belief, changes);
     return this.requests.start(server, bytes, (signal) => server.updateSlot(this.#index, request, signal));
   }
 

@@ -35,9 +35,9 @@ export class ShareReader {
   async tree(signal: AbortSignal): Promise<Buffer> {
     if (this.#tree) return this.#tree;
     const { version, treeOffset, chain } = this.share.head;
-    const tree = await this.#read({ offset: treeOffset, length: treeLength(version) }, signal);
+    const tree = await this.read({ offset: treeOffset, length: treeLength(version) }, signal);
     if (!verifyLeaf(version.rootHash, version.total, this.share.number, treeNode(tree, 0), chain)) {
-      await this.#reject('its hashes do not lead to the signed root hash', signal);
+      await this.reject('its hashes do not lead to the signed root hash', signal);
     }
     return (this.#tree = tree);
   }
@@ -47,26 +47,26 @@ export class ShareReader {
     const { offset, length } = blockRange(version, run);
     const [tree, stripe] = await Promise.all([
       this.tree(signal),
-      this.#read({ offset: blocksOffset + offset, length }, signal),
+      this.read({ offset: blocksOffset + offset, length }, signal),
     ]);
     const leaves = await jobs.run('hashStripe', [version, run, stripe], { bytes: length });
     const nodes = { get: (node: number) => treeNode(tree, node) };
     for (let index = 0; index < leaves.length / HASH_SIZE; index++) {
       const segment = run.first + index;
       if (!verifyLeaf(treeNode(tree, 0), segmentCount(version), segment, treeNode(leaves, index), nodes)) {
-        await this.#reject(`block ${segment} does not match its hash`, signal);
+        await this.reject(`block ${segment} does not match its hash`, signal);
       }
     }
     return stripe;
   }
 
-  async #read(range: ByteRange, signal: AbortSignal): Promise<Buffer> {
+  async read(range: ByteRange, signal: AbortSignal): Promise<Buffer> {
     const bytes = await readRange(this.storageIndex, this.share, range, signal);
-    return bytes.length === range.length ? bytes : this.#reject('it is cut short', signal);
+    return bytes.length === range.length ? bytes : this.reject('it is cut short', signal);
   }
 
   /** A mismatch is corruption only if no writer has touched the share since the survey. */
-  async #reject(problem: string, signal: AbortSignal): Promise<never> {
+  async reject(problem: string, signal: AbortSignal): Promise<never> {
     const { server, number, bytes } = this.share;
     const range = { offset: 0, length: CHECKSTRING_LENGTH };
     const now = await server.readShare('mutable', this.storageIndex, number, range, signal);

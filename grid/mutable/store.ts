@@ -9,6 +9,7 @@ import type {
 import { TahoeError, UnhappyError } from '../errors.js';
 import { permutedServers } from '../placement/permute.js';
 import { Changes } from './change.js';
+import type { ChangeOptions } from './change.js';
 import { draftWhole } from './draft.js';
 import { RaceError, replacedError } from './errors.js';
 import type { KeyPool } from './key-pool.js';
@@ -73,7 +74,7 @@ export class MutableStore {
   }
 
   /** `attempt` is called again after each collision. */
-  change<T>(cap: MutableWriteCap, options: ReadOptions, attempt: (turn: Turn) => Promise<T>): Promise<T> {
+  change<T>(cap: MutableWriteCap, options: ChangeOptions, attempt: (turn: Turn) => Promise<T>): Promise<T> {
     return this.#changes.run(cap, options, attempt);
   }
 

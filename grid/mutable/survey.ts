@@ -17,6 +17,8 @@ export interface FoundShare {
   state: 'signed' | 'unfinished' | 'bad';
   /** Why it is bad. */
   problem?: string;
+  /** Damage that only a verify finds, and that leaves its blocks readable. */
+  flaw?: string;
 }
 
 export type SignedShare = FoundShare & { readonly head: ShareHead };
@@ -65,6 +67,13 @@ export class Survey {
     }
   }
 
+  /** Forgets what a server answered, since it has failed. */
+  retract(server: StorageServer, failure: ServerError): void {
+    this.answered.delete(server);
+    this.failures.set(server, failure);
+    this.shares.splice(0, Infinity, ...this.shares.filter((share) => share.server !== server));
+  }
+
   #check({ version, publicKey, signature }: ShareHead, number: number): FoundShare['state'] {
     if (number >= version.total) throw new BadShareError(`there are only ${version.total} shares`);
     if (!fingerprintOf(publicKey).equals(this.cap.fingerprint)) {
@@ -100,6 +109,11 @@ export class Survey {
   /** The versions with k distinct shares, newest first. */
   get recoverable(): Version[] {
     return this.versions.filter((version) => numbersOf(this.sharesOf(version)).size >= version.needed);
+  }
+
+  /** The shares of a version with no known damage. */
+  soundSharesOf(version: Version): SignedShare[] {
+    return this.sharesOf(version).filter(({ flaw }) => flaw === undefined);
   }
 
   get best(): Version | undefined {

@@ -61,7 +61,7 @@ export class VersionReader implements MutableFile {
   async #decode(run: Run, signal: AbortSignal | undefined): Promise<Buffer> {
     const single = run.end === run.first + 1;
     if (single && this.#kept?.segment === run.first) return this.#kept.plain;
-    const stripes = await this.#gather(run, signal);
+    const stripes = await this.stripes(run, signal);
     const bytes = plainRange(this.signed, run).length;
     const plain = await jobs.run('decodeRun', [this.signed, run, this.#readKey, stripes], { bytes });
     if (single) this.#kept = { segment: run.first, plain };
@@ -69,7 +69,7 @@ export class VersionReader implements MutableFile {
   }
 
   /** Verified stripes of k shares. When some are slow to come, others are asked as well. */
-  async #gather(run: Run, signal: AbortSignal | undefined): Promise<Map<number, Buffer>> {
+  async stripes(run: Run, signal: AbortSignal | undefined): Promise<Map<number, Buffer>> {
     const { needed } = this.signed;
     const stripes = new Map<number, Buffer>();
     const round = new Round<SignedShare, Buffer>();
