@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { TahoeError } from '../../grid/errors.js';
 import { findAccountRoot } from '../sftp/root-request.js';
 import { backlogOf, reportOf, waitForGrid } from './backlog.js';
 import type { Backlog, Params, WaitResult } from './control/methods.js';
@@ -110,6 +111,16 @@ export function createHandlers(daemon: DaemonState): Handlers {
       const { sftp } = await daemon.services;
       if (configure) await sftp.configure();
       return { sftp: await sftp.status(), besideProcess: daemon.besideProcess };
+    },
+
+    async gc({ run, force }, { signal, progress }) {
+      const { expiry } = await daemon.services;
+      if (daemon.besideProcess !== undefined) {
+        throw new TahoeError(
+          `process ${daemon.besideProcess} ran this node first, and the storage is left to it; end it, then run "tahoe-drive stop"`,
+        );
+      }
+      return expiry.collect({ run, force, signal: AbortSignal.any([signal, daemon.closing]) }, progress);
     },
 
     async gateway() {

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { Expiry } from '../../grid/node/expiry.js';
 import { startNode } from '../../grid/node/open.js';
 import type { NodeHost, RunningNode } from '../../grid/node/running-node.js';
 import { openParts } from '../../grid/tasks/parts.js';
@@ -11,6 +12,7 @@ import { WebService } from './web-service.js';
 /** The parts of a running node. */
 export interface Services {
   readonly node: RunningNode;
+  readonly expiry: Expiry;
   readonly sftp: SftpService;
   readonly web: WebService;
   /** Opens the drive, if it is not open yet. */
@@ -45,11 +47,20 @@ export function openServices(nodeDirectory: string, host: NodeHost): Promise<Ser
     keep({ close: async () => (await driveInUse())?.close() });
     // A spool may hold writes that are not on the grid yet.
     if (node.role === 'client' || (node.role === 'storage' && existsSync(spoolDirectory))) await useDrive();
+    const expiry = keep(
+      new Expiry(nodeDirectory, {
+        disks: () => node.localDisks(),
+        // A node that has had a drive deletes nothing until it knows that it has renewed its files.
+        lastRenewalMs: () => Promise.resolve(existsSync(spoolDirectory) ? undefined : Infinity),
+        warn: host.warn,
+      }),
+    );
+    await expiry.start();
     const sftp = keep(new SftpService(nodeDirectory, host, useDrive));
     await sftp.configure();
     const gateway = keep(gatewayNode(nodeDirectory, { node, useDrive, driveInUse }, host.warn));
     const web = keep(new WebService(nodeDirectory, host, gateway));
     await web.start();
-    return { node, sftp, web, useDrive, driveInUse };
+    return { node, expiry, sftp, web, useDrive, driveInUse };
   });
 }

@@ -1,6 +1,8 @@
 import type { Conflict, DriveSpace, DriveStatus } from '../../../fs/core/drive-api.js';
 import type { WarmProgress, WarmReport } from '../../../fs/core/filesystem.js';
+import type { CollectProgress, ExpiryReport } from '../../../grid/node/expiry.js';
 import type { IntroducerStatus, RunningNode } from '../../../grid/node/running-node.js';
+import type { Collection } from '../../../grid/storage/expiry/crawler.js';
 import type { SftpStatus } from '../../sftp/service.js';
 import type { MountSettings } from '../mount-settings.js';
 import type { ProcessIdentity } from '../process-identity.js';
@@ -102,6 +104,12 @@ export interface Methods {
     params: { configure: boolean };
     progress: never;
     result: { sftp: SftpStatus; besideProcess: number | undefined };
+  };
+  /** A pass of lease expiry over the stores that the daemon serves. */
+  gc: {
+    params: { run: boolean; force: boolean };
+    progress: CollectProgress;
+    result: ExpiryReport<Collection>;
   };
   /** Opens the drive, and returns once the web API listens on private/web.sock. */
   gateway: { params: object; progress: never; result: { web: WebStatus } };

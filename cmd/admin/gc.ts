@@ -1,0 +1,98 @@
+import type { Command } from 'commander';
+import { TahoeError } from '../../grid/errors.js';
+import type { CollectProgress, ExpiryReport } from '../../grid/node/expiry.js';
+import type { Collection } from '../../grid/storage/expiry/crawler.js';
+import { formatDay } from '../../grid/storage/expiry/rule.js';
+import type { ExpiryRule } from '../../grid/storage/expiry/rule.js';
+import { UsageError } from '../cli/exit.js';
+import { examples, nodeDirectoryOf } from '../cli/program.js';
+import { clearProgress, print, printJson, showProgress } from '../cli/terminal.js';
+import { askDaemon } from '../daemon/launch.js';
+import { counted, formatBytes } from '../text/amounts.js';
+
+interface GcFlags {
+  readonly json?: boolean;
+  readonly run?: boolean;
+  readonly force?: boolean;
+}
+
+type Report = ExpiryReport<Collection>;
+
+const amount = (shares: number, bytes: number): string =>
+  `${formatBytes(bytes)} in ${counted(shares, 'share')}`;
+
+function describeRule(rule: ExpiryRule): string {
+  const state = rule.enabled ? 'Expiry is on' : 'Expiry is off, so only --run deletes';
+  if (rule.kinds.length === 0) return `${state}. Rule: neither mutable nor immutable shares expire.`;
+  const shares = rule.kinds.length === 1 ? `${rule.kinds.join()} shares` : 'shares';
+  const when =
+    rule.mode === 'age' ? `for ${counted(rule.leaseDays, 'day')}` : `since ${formatDay(rule.cutoffMs)}`;
+  return `${state}. Rule: ${shares} expire when no lease was renewed ${when}.`;
+}
+
+function describeStore(store: Report['stores'][number]): string {
+  if ('problem' in store) return `${store.name}: not examined: ${store.problem}`;
+  const parts = [
+    `${amount(store.shares, store.bytes)}, ${store.reclaimableShares + store.reclaimedShares} expired`,
+    store.unreadableShares > 0 && `${store.unreadableShares} more that cannot be read, kept`,
+    store.undatedShares > 0 && `${store.undatedShares} without a dated lease, kept`,
+  ];
+  return `${store.name}: ${parts.filter(Boolean).join('; ')}`;
+}
+
+function totalsOf({ stores }: Report): Record<`reclaim${'able' | 'ed'}${'Shares' | 'Bytes'}`, number> {
+  const totals = { reclaimableShares: 0, reclaimableBytes: 0, reclaimedShares: 0, reclaimedBytes: 0 };
+  for (const store of stores) {
+    if ('problem' in store) continue;
+    for (const name of Object.keys(totals) as (keyof typeof totals)[]) totals[name] += store[name];
+  }
+  return totals;
+}
+
+function holdOf({ stores }: Report): string | undefined {
+  return stores.flatMap((store) => ('hold' in store ? (store.hold ?? []) : []))[0];
+}
+
+function describe(report: Report, run: boolean): string[] {
+  if (report.stores.length === 0) return ['This node stores no shares. Run gc on the storage nodes.'];
+  const { reclaimableShares, reclaimableBytes, reclaimedShares, reclaimedBytes } = totalsOf(report);
+  const lines = [describeRule(report.rule), ...report.stores.map(describeStore)];
+  if (run) return [...lines, `Freed ${amount(reclaimedShares, reclaimedBytes)}.`];
+  if (reclaimableShares === 0) return [...lines, 'Nothing has expired.'];
+  const hold = holdOf(report);
+  const next = hold ? `--run would refuse: ${hold}.` : '"tahoe-admin gc --run" frees it.';
+  return [...lines, `Expiry would free ${amount(reclaimableShares, reclaimableBytes)}.`, next];
+}
+
+function onProgress({ store, progress }: CollectProgress): void {
+  showProgress(`Examining ${store}: ${Math.round(progress * 100)}%`);
+}
+
+async function collectExpired(
+  nodeDirectory: string,
+  { json, run = false, force = false }: GcFlags,
+): Promise<void> {
+  if (force && !run) throw new UsageError('--force needs --run');
+  const report = await askDaemon(nodeDirectory, 'gc', { run, force }, { onProgress }).finally(clearProgress);
+  if (json) printJson({ run, ...totalsOf(report), ...report });
+  else print(...describe(report, run));
+  const hold = run && !force && holdOf(report);
+  if (hold) throw new TahoeError(`expired shares were kept: ${hold}; --force deletes them all the same`);
+  const missed = report.stores.find((store) => 'problem' in store);
+  if (missed) throw new TahoeError(`store ${missed.name} was not examined: ${missed.problem}`);
+}
+
+export function addGc(program: Command): void {
+  program
+    .command('gc')
+    .summary('report or free the space of expired shares')
+    .description(
+      "Report what lease expiry would free on this node's stores, under the expire.* keys in its tahoe.cfg. " +
+        'Without those, a lease lasts 31 days. Nothing is deleted without --run.',
+    )
+    .option('--run', 'delete the shares, even if expire.enabled is off')
+    .option('--force', 'with --run: delete although clients, or this node, may have had no chance to renew')
+    .option('--json', 'print the result as JSON')
+    .addHelpText('after', examples('tahoe-admin gc', 'tahoe-admin gc --run'))
+    .action((flags: GcFlags, command: Command) => collectExpired(nodeDirectoryOf(command), flags));
+}
