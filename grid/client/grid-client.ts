@@ -48,7 +48,7 @@ export async function openGrid(
 
   return {
     ...immutable,
-    ...gridChecker(requests),
+    ...gridChecker(mutable),
     createMutable: foreground(async (format, source, options) => {
       const signer = await mutable.newSigner(format, options);
       await mutable.create(signer, source, options?.signal);

@@ -1,11 +1,12 @@
-import { TahoeError } from '../errors.js';
-import type { Requests } from '../mutable/requests.js';
+import type { MutableStore } from '../mutable/store.js';
 import { Caller } from './immutable/caller.js';
 import { checkImmutable } from './immutable/check.js';
+import { checkMutable } from './mutable/check.js';
 import type { Checker } from './report.js';
 
 /** Sends each kind of cap to its own check. A directory is checked as the file that holds it. */
-export function gridChecker({ context, timing }: Requests): Checker {
+export function gridChecker(mutable: MutableStore): Checker {
+  const { context, timing } = mutable.services.requests;
   const caller = new Caller(timing);
   return {
     async check(cap, options = {}) {
@@ -14,7 +15,7 @@ export function gridChecker({ context, timing }: Requests): Checker {
       if (file.kind === 'chk' || file.kind === 'chk-verify') {
         return checkImmutable(context, caller, file.verifier(), options);
       }
-      throw new TahoeError('mutable files cannot be checked yet');
+      return checkMutable(mutable, file, options);
     },
   };
 }
