@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { isWritable } from '../caps/cap.js';
 import type { Cap, DirectoryCap } from '../caps/cap.js';
 import type { Cancellable, Grid } from '../client/grid.js';
 import { entryCap } from '../directory/entry.js';
@@ -33,15 +34,19 @@ export interface WalkOptions extends Cancellable {
   readonly maxDepth?: number;
   /** Give several walks one set, and each skips what an earlier one visited. */
   readonly visited?: VisitedSet;
+  /** Visit an object a second time when its write cap turns up after its read cap. */
+  readonly seekWriteCaps?: boolean | undefined;
 }
 
 /** Literals and unknown caps name no stored object, so each link to one counts. */
-function isFirstSight(cap: Cap, visited: VisitedSet): boolean {
-  const verifier = cap.kind === 'unknown' ? undefined : cap.verifier();
+function isFirstSight(cap: Cap, visited: VisitedSet, seekWriteCaps = false): boolean {
+  if (cap.kind === 'unknown') return true;
+  const verifier = cap.verifier();
   if (!verifier) return true;
   // The whole verify cap, so that a forged cap with the same storage index hides nothing. Nor may a
   // link that can only verify a directory hide one that can read it.
-  return visited.add(`${verifier === cap ? 'verify' : 'read'} ${verifier.reveal()}`);
+  const isNew = visited.add(`${verifier === cap ? 'verify' : 'read'} ${verifier.reveal()}`);
+  return seekWriteCaps && isWritable(cap) ? visited.add(`write ${verifier.reveal()}`) : isNew;
 }
 
 /**
@@ -67,7 +72,7 @@ export async function* walk(
       signal.throwIfAborted();
       const entry = listing.get(name);
       const cap = entry && entryCap(entry);
-      if (!cap || !isFirstSight(cap, visited)) continue;
+      if (!cap || !isFirstSight(cap, visited, options.seekWriteCaps)) continue;
       if (cap.kind !== 'directory') yield { path: [...path, name], cap };
       else if (path.length < maxDepth) directories.push({ cap, parent: path, name });
       else {
@@ -80,7 +85,7 @@ export async function* walk(
 
   try {
     signal.throwIfAborted();
-    if (isFirstSight(root, visited)) frontier.add([{ cap: root, parent: [] }]);
+    if (isFirstSight(root, visited, options.seekWriteCaps)) frontier.add([{ cap: root, parent: [] }]);
     for (let next = await frontier.take(); next; next = await frontier.take()) {
       signal.throwIfAborted();
       const { cap, parent, name } = next;

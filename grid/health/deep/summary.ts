@@ -50,3 +50,8 @@ export interface DeepCheckSummary {
   /** In milliseconds since 1970. Of a resumed run, the first start. */
   readonly startedAt: number;
 }
+
+export interface DeepCheckProgress extends Readonly<Counts>, Pick<DeepCheckSummary, 'resumed'> {
+  /** Damaged objects that wait for their repair. They are not counted yet. */
+  readonly waiting: number;
+}
