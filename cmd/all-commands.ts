@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { addCheck, addDeepCheck } from './check/commands.js';
 import { addCompletion } from './completion/commands.js';
 import { addDebug } from './debug/commands.js';
 import { addCap } from './drive/cap.js';
@@ -24,5 +25,5 @@ export function addAllCommands(program: Command): void {
   addFileCommands(program);
   for (const add of [addCreateClient, addCreateNode, addCreateIntroducer, addServeStores]) add(program);
   for (const add of [addSftp, addAccount]) add(program);
-  for (const add of [addManifest, addStats, addDebug, addCompletion]) add(program);
+  for (const add of [addManifest, addStats, addCheck, addDeepCheck, addDebug, addCompletion]) add(program);
 }

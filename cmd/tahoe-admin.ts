@@ -1,4 +1,5 @@
 #!/usr/bin/env -S UV_THREADPOOL_SIZE=32 MALLOC_ARENA_MAX=2 MALLOC_MMAP_THRESHOLD_=2200000 MALLOC_TRIM_THRESHOLD_=8000000 node
+import { addDeepCheck } from './admin/deep-check.js';
 import { addGc } from './admin/gc.js';
 import { createProgram, examples, runProgram } from './cli/program.js';
 import { addCompletion } from './completion/commands.js';
@@ -8,6 +9,6 @@ const program = createProgram('tahoe-admin')
   .addHelpText('after', examples('tahoe-admin deep-check --repair', 'tahoe-admin -d /srv/node deep-check'));
 
 // Every run loads these files, so each one imports what is slow to load only inside its action.
-for (const add of [addGc, addCompletion]) add(program);
+for (const add of [addDeepCheck, addGc, addCompletion]) add(program);
 
 await runProgram(program);

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { realpath } from 'node:fs/promises';
 import { relative } from 'node:path';
 import { listMounts } from '../../fs/fuse/fusermount.js';
@@ -7,6 +8,11 @@ import type { MountedPath } from '../daemon/control/methods.js';
 import { isWithin, notMountedHere } from '../daemon/mount-place.js';
 import { looksLikeCap } from './cap-text.js';
 import { UsageError } from './exit.js';
+
+/** As opposed to a cap or `ALIAS:PATH`. A local name may hold a colon too. */
+export function isLocalPath(text: string): boolean {
+  return !looksLikeCap(text) && (!/^[^:/]+:/.test(text) || existsSync(text));
+}
 
 async function follow(path: string): Promise<string> {
   if (path === '') throw new UsageError('the path is empty; give a file or a directory in a drive');

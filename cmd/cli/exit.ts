@@ -4,6 +4,9 @@ export const EXIT = {
   ok: 0,
   failed: 1,
   usage: 2,
+  /** Something can be read, but lacks shares. */
+  degraded: 3,
+  lost: 4,
   /** EX_SOFTWARE of sysexits.h. */
   bug: 70,
   /** EX_TEMPFAIL: nothing is lost, but not all is on the grid yet. */

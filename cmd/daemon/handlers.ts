@@ -99,6 +99,13 @@ export function createHandlers(daemon: DaemonState): Handlers {
       return warmCache(services, params, { signal: AbortSignal.any([signal, daemon.closing]), progress });
     },
 
+    async deepCheck(params, { signal, progress }) {
+      const services = await daemon.services;
+      const { grid, drive } = await services.useDrive();
+      const call = { signal: AbortSignal.any([signal, daemon.closing]), progress };
+      return { summary: await services.deepChecks.run(grid, params, call), backlog: backlogOf(drive) };
+    },
+
     async accountRoot(params, { signal, progress }) {
       const services = await (await daemon.services).useDrive();
       return findAccountRoot(services, params, {

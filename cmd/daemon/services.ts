@@ -5,6 +5,7 @@ import { startNode } from '../../grid/node/open.js';
 import type { NodeHost, RunningNode } from '../../grid/node/running-node.js';
 import { openParts } from '../../grid/tasks/parts.js';
 import { SftpService } from '../sftp/service.js';
+import { DeepChecks } from './deep-checks.js';
 import type { DriveServices } from './drive-services.js';
 import { gatewayNode } from './gateway-node.js';
 import { WebService } from './web-service.js';
@@ -13,6 +14,7 @@ import { WebService } from './web-service.js';
 export interface Services {
   readonly node: RunningNode;
   readonly expiry: Expiry;
+  readonly deepChecks: DeepChecks;
   readonly sftp: SftpService;
   readonly web: WebService;
   /** Opens the drive, if it is not open yet. */
@@ -56,11 +58,12 @@ export function openServices(nodeDirectory: string, host: NodeHost): Promise<Ser
       }),
     );
     await expiry.start();
+    const deepChecks = keep(new DeepChecks(nodeDirectory));
     const sftp = keep(new SftpService(nodeDirectory, host, useDrive));
     await sftp.configure();
     const gateway = keep(gatewayNode(nodeDirectory, { node, useDrive, driveInUse }, host.warn));
     const web = keep(new WebService(nodeDirectory, host, gateway));
     await web.start();
-    return { node, expiry, sftp, web, useDrive, driveInUse };
+    return { node, deepChecks, expiry, sftp, web, useDrive, driveInUse };
   });
 }

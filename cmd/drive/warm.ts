@@ -1,9 +1,7 @@
-import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import type { WarmProgress, WarmReport } from '../../fs/core/filesystem.js';
 import { TahoeError } from '../../grid/errors.js';
-import { askAboutPath } from '../cli/drive-path.js';
-import { looksLikeCap } from '../cli/cap-text.js';
+import { askAboutPath, isLocalPath } from '../cli/drive-path.js';
 import { describeLocation, directoryCapOf, parseLocation } from '../cli/location.js';
 import { examples, nodeDirectoryOf } from '../cli/program.js';
 import { rootCapOf } from '../cli/root-cap.js';
@@ -30,8 +28,7 @@ function onProgress(progress: WarmProgress): void {
 
 /** Gives the report, and a name for the place that holds no cap. */
 async function warmPlace(nodeDirectory: string, text: string): Promise<[WarmReport, string]> {
-  // A local name may hold a colon too.
-  if (!looksLikeCap(text) && (!/^[^:/]+:/.test(text) || existsSync(text))) {
+  if (isLocalPath(text)) {
     return [
       await askAboutPath(text, (place) => callDaemon(nodeDirectory, 'warm', place, { onProgress })),
       text,

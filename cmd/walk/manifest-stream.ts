@@ -3,10 +3,13 @@ import type { ManifestItem } from '../../admin/web/operations/manifest-item.js';
 import { TahoeError } from '../../grid/errors.js';
 import type { DeepStatsReport } from '../../grid/walk/deep-stats.js';
 import { printNotice } from '../cli/terminal.js';
+import type { RequestOptions } from '../gateway/client.js';
 import { routeOf } from '../gateway/grid-path.js';
 import { openSession } from '../gateway/session.js';
 
 const MAX_LINE_LENGTH = 32 * 2 ** 20;
+
+export class IncompleteWalkError extends TahoeError {}
 
 export type ManifestUnit = ManifestItem | { readonly type: 'stats'; readonly stats: DeepStatsReport };
 
@@ -38,10 +41,11 @@ function parseUnit(line: string): ManifestUnit {
 export async function* streamManifest(
   command: Command,
   where: string,
+  query: RequestOptions['query'] = { t: 'stream-manifest' },
 ): AsyncGenerator<{ line: string; unit: ManifestUnit }[]> {
   const { gateway, resolve } = await openSession(command);
   const route = routeOf(await resolve(where));
-  const { chunks } = await gateway.send('POST', route, { query: { t: 'stream-manifest' } });
+  const { chunks } = await gateway.send('POST', route, { query });
   let failed = false;
   let complete = false;
   for await (const lines of lineBatches(chunks)) {
@@ -53,6 +57,7 @@ export async function* streamManifest(
     errors.forEach(printNotice);
     failed ||= errors.length > 0;
   }
-  if (failed) throw new TahoeError('not everything could be read; check that the servers are connected');
+  if (failed)
+    throw new IncompleteWalkError('not everything could be read; check that the servers are connected');
   if (!complete) throw new TahoeError('the gateway ended the walk early; try again');
 }

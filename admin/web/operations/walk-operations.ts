@@ -15,7 +15,7 @@ import { survey } from './survey.js';
 const MAX_HANDLE_LENGTH = 256;
 
 /** A row that starts a job under the client's `ophandle=`, and sends the client to its status. */
-function starting(t: string, makeJob: (call: Call<'directory'>) => Job): Operation {
+export function starting(t: string, makeJob: (call: Call<'directory'>) => Job): Operation {
   return operation('POST', 'directory', t, (call) => {
     const { context, request, response } = call;
     const name = request.argument('ophandle');
@@ -31,12 +31,13 @@ function starting(t: string, makeJob: (call: Call<'directory'>) => Job): Operati
 }
 
 /** A failure comes after the status 200, so a line says so, in the place of the closing statistics. */
-async function* manifestLines({ context, request, target }: Call<'directory'>): AsyncGenerator<string> {
-  const stats = new DeepStats();
+async function* itemLines(
+  { context, request }: Call<'directory'>,
+  items: AsyncIterable<object>,
+  stats: DeepStats,
+): AsyncGenerator<string> {
   try {
-    for await (const visit of survey(context.grid, target.cap, stats, request.signal)) {
-      yield `${pythonJson(manifestItem(visit))}\n`;
-    }
+    for await (const item of items) yield `${pythonJson(item)}\n`;
     yield `${pythonJson({ type: 'stats', stats: stats.report() })}\n`;
   } catch (error) {
     request.signal.throwIfAborted();
@@ -44,11 +45,23 @@ async function* manifestLines({ context, request, target }: Call<'directory'>): 
   }
 }
 
+/** A row that sends a line of JSON for each item, and then the statistics that `list` has gathered. */
+export function streaming(
+  t: string,
+  list: (call: Call<'directory'>, stats: DeepStats) => AsyncIterable<object>,
+): Operation {
+  return operation('POST', 'directory', t, (call) => {
+    const stats = new DeepStats();
+    return sendPieces(call.request, call.response, itemLines(call, list(call, stats), stats));
+  });
+}
+
 export const WALK_OPERATIONS: readonly Operation[] = [
   starting('start-manifest', ({ context, target }) => new ManifestJob(context.grid, target.cap)),
   starting('start-deep-size', ({ context, target }) => new DeepSizeJob(context.grid, target.cap)),
   starting('start-deep-stats', ({ context, target }) => new DeepStatsJob(context.grid, target.cap)),
-  operation('POST', 'directory', 'stream-manifest', (call) =>
-    sendPieces(call.request, call.response, manifestLines(call)),
-  ),
+  streaming('stream-manifest', async function* ({ context, request, target }, stats) {
+    for await (const visit of survey(context.grid, target.cap, stats, request.signal))
+      yield manifestItem(visit);
+  }),
 ];

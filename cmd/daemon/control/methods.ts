@@ -1,6 +1,7 @@
 import type { Conflict, DriveSpace, DriveStatus } from '../../../fs/core/drive-api.js';
 import type { WarmProgress, WarmReport } from '../../../fs/core/filesystem.js';
 import type { CollectProgress, ExpiryReport } from '../../../grid/node/expiry.js';
+import type { DeepCheckProgress, DeepCheckSummary } from '../../../grid/health/deep/summary.js';
 import type { IntroducerStatus, RunningNode } from '../../../grid/node/running-node.js';
 import type { Collection } from '../../../grid/storage/expiry/crawler.js';
 import type { SftpStatus } from '../../sftp/service.js';
@@ -92,6 +93,12 @@ export interface Methods {
     params: MountedPath | Pick<MountRequest, 'cap' | 'path' | 'source'>;
     progress: WarmProgress;
     result: WarmReport;
+  };
+  /** Resumes an earlier one with the same parameters that did not end. */
+  deepCheck: {
+    params: { places: Pick<MountRequest, 'cap' | 'path' | 'source'>[]; verify: boolean; repair: boolean };
+    progress: DeepCheckProgress;
+    result: { summary: DeepCheckSummary; backlog: Backlog };
   };
   /** The cap of a directory for an SFTP account. Without a place, the write cap of a new one. */
   accountRoot: {
