@@ -46,6 +46,8 @@ export interface CheckOptions extends Cancellable {
 export interface CheckReport {
   readonly storageIndex: Buffer;
   readonly before: Health;
+  /** Healthy, yet a repair has work: shares to spread, or a corrupt copy to replace. */
+  readonly improvable?: boolean;
   /** Present when a repair was tried. `problem` says why it failed or fell short. */
   readonly repair?: { readonly after: Health; readonly problem?: string };
   /** With `addLease`: how many servers hold shares, and how many of them did not renew the lease. */

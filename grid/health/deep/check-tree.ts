@@ -140,7 +140,8 @@ class TreeCheck {
       if (!(error instanceof TahoeError)) throw error;
       return { problem: error, ...object };
     }
-    if (!repair || !report || report.before.condition === 'healthy') return { ...object, report };
+    const isSound = report?.before.condition === 'healthy' && !report.improvable;
+    if (!repair || !report || isSound) return { ...object, report };
     const damaged = { ...object, cap, report };
     if (isUrgent(damaged)) return this.#repair(damaged);
     this.#queue.add(damaged);
@@ -154,6 +155,7 @@ class TreeCheck {
     let repair;
     try {
       const again = (await this.grid.check(cap, { signal, verify, repair: true })) ?? report;
+      if (!again.repair && report.improvable) return object;
       repair = again.repair ?? { after: again.before };
     } catch (error) {
       if (!(error instanceof TahoeError)) throw error;

@@ -6,7 +6,7 @@ import { leaseSecrets } from '../../placement/lease-secrets.js';
 import type { CheckOptions, CheckReport } from '../report.js';
 import type { Caller } from './caller.js';
 import { Repair, replaceableShares } from './repair.js';
-import { healthOf, takeSurvey } from './survey.js';
+import { canSpread, healthOf, takeSurvey } from './survey.js';
 import type { Inquiry, Survey } from './survey.js';
 
 async function addLeases(
@@ -24,11 +24,15 @@ async function addLeases(
   return { holders: holders.length, failed: outcomes.filter((each) => each instanceof ServerError).length };
 }
 
+async function isImprovable(inquiry: Inquiry, survey: Survey): Promise<boolean> {
+  return replaceableShares(inquiry, survey).length > 0 || canSpread(inquiry, survey);
+}
+
 async function repairFile(inquiry: Inquiry, survey: Survey): Promise<NonNullable<CheckReport['repair']>> {
   const repair = new Repair(inquiry, survey);
   await repair.run();
-  const after = await healthOf(inquiry, repair.survey);
-  if (after.condition === 'healthy') return { after };
+  const after = healthOf(inquiry.cap, repair.survey);
+  if (after.condition === 'healthy' && !(await isImprovable(inquiry, repair.survey))) return { after };
   const shortfall = `${repair.survey.goodCount} of ${after.total} shares are good, on ${after.happiness} distinct servers`;
   return { after, problem: repair.problem ?? `${shortfall}; bring servers back, or add some` };
 }
@@ -43,10 +47,16 @@ export function checkImmutable(
   const inquiry = { context, caller, cap, verify, signal };
   async function check(): Promise<CheckReport> {
     const survey = await takeSurvey(inquiry);
-    const before = await healthOf(inquiry, survey);
-    const report = { storageIndex, before, ...(addLease && { leases: await addLeases(inquiry, survey) }) };
-    const isSound = before.condition === 'healthy' && replaceableShares(inquiry, survey).length === 0;
-    return repair && !isSound ? { ...report, repair: await repairFile(inquiry, survey) } : report;
+    const before = healthOf(cap, survey);
+    const isHealthy = before.condition === 'healthy';
+    const improvable = isHealthy && (await isImprovable(inquiry, survey));
+    return {
+      storageIndex,
+      before,
+      ...(improvable && { improvable }),
+      ...(addLease && { leases: await addLeases(inquiry, survey) }),
+      ...(repair && (improvable || !isHealthy) && { repair: await repairFile(inquiry, survey) }),
+    };
   }
   // Else one repair could set aside the share that another has just replaced.
   return repair ? afterTwins(context, storageIndex, signal, check) : check();

@@ -52,7 +52,15 @@ export class Repair {
     return replaceableShares(this.inquiry, this.survey).filter(({ server }) => !this.#spent.has(server));
   }
 
+  /** When the good shares are too few, corrupt ones may have enough good blocks: each segment is checked. */
+  #sources(): FoundShare[] {
+    const { survey } = this;
+    if (survey.goodCount >= this.inquiry.cap.needed) return survey.good;
+    return survey.shares.filter((share) => !survey.isOfAnotherFile(share));
+  }
+
   #hasWork(): boolean {
+    if (new Set(this.#sources().map(({ number }) => number)).size < this.inquiry.cap.needed) return false;
     return this.#replaceable().length > 0 || this.#plan([]).size > 0;
   }
 
@@ -71,8 +79,7 @@ export class Repair {
   async #round(): Promise<void> {
     const { context, caller, cap, signal } = this.inquiry;
     const { patience } = caller;
-    // Corrupt shares are read too: a reader checks each segment, and their other blocks may be needed.
-    const sources = [...new Set(this.survey.shares.map(({ server }) => server))];
+    const sources = [...new Set(this.#sources().map(({ server }) => server))];
     const file = await openCiphertext({ ...context, servers: () => sources }, cap, { signal, patience });
     await this.#setAside();
 

@@ -9,7 +9,7 @@ import { permutedServers } from '../../placement/permute.js';
 import { NoSuchShareError } from '../../storage/errors.js';
 import type { StorageServer } from '../../storage/server.js';
 import { withController } from '../../tasks/abort.js';
-import type { Condition, Health } from '../report.js';
+import type { Health } from '../report.js';
 import type { Caller } from './caller.js';
 import { planRepair } from './plan.js';
 import { OtherExtensionError, verifyShare } from './verify.js';
@@ -150,7 +150,7 @@ export async function hasRoom({ caller, cap, signal }: Inquiry, server: StorageS
 }
 
 /** Whether a copy of a doubled-up share would raise happiness, on a server that has room for it. */
-async function canSpread(inquiry: Inquiry, survey: Survey): Promise<boolean> {
+export async function canSpread(inquiry: Inquiry, survey: Survey): Promise<boolean> {
   const isBlocked = (server: StorageServer, number: number): boolean => !!survey.find(server, number);
   for (let writable = survey.responding; ;) {
     const [server] = planRepair(inquiry.cap.total, writable, survey.holdings(), isBlocked).keys();
@@ -160,17 +160,13 @@ async function canSpread(inquiry: Inquiry, survey: Survey): Promise<boolean> {
   }
 }
 
-async function conditionOf(inquiry: Inquiry, survey: Survey): Promise<Condition> {
-  const { needed, total } = inquiry.cap;
-  if (survey.goodCount < needed) return 'lost';
-  return survey.goodCount < total || (await canSpread(inquiry, survey)) ? 'degraded' : 'healthy';
-}
-
-export async function healthOf(inquiry: Inquiry, survey: Survey): Promise<Health> {
+/** As in Tahoe-LAFS, healthy means that all N shares exist, wherever they are. */
+export function healthOf({ needed, total }: ChkVerifyCap, survey: Survey): Health {
+  const { goodCount } = survey;
   return {
-    condition: await conditionOf(inquiry, survey),
-    needed: inquiry.cap.needed,
-    total: inquiry.cap.total,
+    condition: goodCount === total ? 'healthy' : goodCount < needed ? 'lost' : 'degraded',
+    needed,
+    total,
     good: survey.good.map(({ server, number }) => ({ server: server.identity, number })),
     corrupt: survey.corrupt.map(({ server, number, fault }) => ({
       server: server.identity,

@@ -131,9 +131,16 @@ export async function checkMutable(
   const { survey, health } = findings;
   const leases = options.addLease && (await renewLeases(store.services.requests, survey, options.signal));
   const repaired = options.repair && (await repair(store, cap, findings, options));
+  const { best, shares, answered } = survey;
+  const improvable =
+    health.condition === 'healthy' &&
+    writeCapOf(cap) &&
+    best &&
+    emptyPlaces(best, [...answered], shares).length > 0;
   return {
     storageIndex: survey.cap.storageIndex,
     before: health,
+    ...(improvable && { improvable }),
     ...(leases && { leases }),
     ...(repaired && { repair: repaired }),
   };
