@@ -8,6 +8,7 @@ import { fileURLToPath } from 'node:url';
 import { scratchDirectory } from './scratch.ts';
 
 export const BIN = fileURLToPath(new URL('../../dist/cmd/tahoe-drive.js', import.meta.url));
+export const ADMIN_BIN = fileURLToPath(new URL('../../dist/cmd/tahoe-admin.js', import.meta.url));
 
 // As in run-tests.ts, for a file that is run alone.
 process.env.TAHOE_DRIVE_WEBPORT = 'none';
