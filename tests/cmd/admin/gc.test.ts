@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { createEmbeddedNode } from '#grid/node/create.js';
+import { createFirstNode } from '#cmd/drive/first-run.js';
 import { openStore } from '../../grid/storage/disk/store.js';
 import { BIN, testNode } from '../../support/cli.js';
 import { loopbackFlags } from '../../support/python.js';
@@ -50,7 +50,7 @@ test('gc reports and frees expired shares on a storage node', async (t) => {
 
 test('gc --run spares an embedded grid whose node has not renewed its files', async (t) => {
   const node = testNode(t);
-  await createEmbeddedNode(node.directory);
+  await createFirstNode(node.directory);
   const admin = adminOf(t, node);
   const old = await plant(join(node.directory, 'grid/s2'), 60, 0);
 
