@@ -70,6 +70,15 @@ manifest --raw tree
 stats
 stats --raw other:
 ! stats absent
+check
+check --verify --add-lease docs/big.txt docs/small other:mdmf
+check --repair docs/big.txt docs/sdmf
+check --raw docs/big.txt
+! check absent
+deep-check -v --verify tree other:
+deep-check -v --repair --add-lease
+deep-check --raw --repair tree
+! deep-check twice
 webopen docs
 `
   .trim()

@@ -1,5 +1,5 @@
 // What differs between two runs of one program: keys, times, and the sizes of directories, which hold times.
-// Also the message of Tahoe-LAFS's `get`, which ours leaves out.
+// Also server ids, the names of versions, and the message of Tahoe-LAFS's `get`, which ours leaves out.
 
 const KEPT = /URI:(?:CHK|CHK-Verifier|LIT):[\w:]*/;
 const TIME_KEYS = ['linkcrtime', 'linkmotime'];
@@ -12,6 +12,8 @@ function maskText(text) {
       (_, kept) => kept ?? 'KEY',
     )
     .replace(/.* retrieved and written to .*\n/, '')
+    .replace(/"seq\d+-\w{4}-sh/g, '"VERSION-sh')
+    .replace(/"own"/g, '"v0-KEY"')
     .replace(/127\.0\.0\.1:\d+/g, 'GATEWAY')
     .replace(/\b[A-Z][a-z]{2} [ \d]\d \d\d:\d\d/g, 'TIME')
     .replace(/(size-directories|largest-directory): [1-9].*/g, '$1: SIZE')

@@ -122,6 +122,19 @@ const REQUESTS = [
   [302, 'POST /uri/$D?t=start-deep-size&ophandle=z'],
   [200, 'WAIT /operations/z?output=json'],
   [200, 'GET /operations/z'],
+  [200, 'POST /uri/$D?t=check&output=JSON'],
+  [200, 'POST /uri/$D/mdmf?t=check&verify=true&add-lease=true&output=json'],
+  [200, 'POST /uri/$FILE?t=check&repair=true&output=json'],
+  [200, 'POST /uri/URI:LIT:ne?t=check&repair=true&output=json'],
+  [200, `POST /uri/URI:CHK:${'a'.repeat(26)}:${'a'.repeat(52)}:1:1:100?t=check&output=json`],
+  [400, 'POST /uri/$D?t=check&verify=maybe'],
+  [200, 'POST /uri/$D?t=stream-deep-check&verify=true'],
+  [200, 'POST /uri/$D?t=stream-deep-check&repair=true'],
+  [400, 'POST /uri/$D?t=start-deep-check'],
+  [302, 'POST /uri/$D?t=start-deep-check&ophandle=c'],
+  [200, 'WAIT /operations/c?output=json'],
+  [302, 'POST /uri/$D?t=start-deep-check&ophandle=r&repair=true'],
+  [200, 'WAIT /operations/r?output=json'],
 ];
 
 // The deliberate differences of docs/compatibility.md: [Tahoe-LAFS's status, ours, request, body].

@@ -5,8 +5,10 @@ import { test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { isMutable, isWritable } from '#grid/caps/cap.js';
+import { bufferSource } from '#grid/client/byte-source.js';
 import { NotEnoughSharesError, ServerError } from '#grid/errors.js';
 import { deepCheck } from '#grid/health/deep/deep-check.js';
+import { testClient } from '../../../support/grid-client.ts';
 import { scratchDirectory } from '../../../support/scratch.ts';
 import { directory, file, graph } from '../../walk/graph.ts';
 
@@ -17,7 +19,7 @@ const files = (count) => Object.fromEntries(Array.from({ length: count }, (_, n)
 function health(count) {
   const good = Array.from({ length: count }, (_, number) => ({ server: { id: `s${number}` }, number }));
   const condition = count === 10 ? 'healthy' : count < 3 ? 'lost' : 'degraded';
-  return { condition, needed: 3, total: 10, good, corrupt: [], happiness: count };
+  return { condition, needed: 3, total: 10, good, corrupt: [], happiness: count, responding: [] };
 }
 
 /** A graph at 3-of-10. `damage` lists `[cap, shares left]`. */
@@ -134,6 +136,18 @@ test('a directory that a repair makes readable is entered', async () => {
     grid.repairs.length > 0 ? readDirectory(cap, options) : Promise.reject(new NotEnoughSharesError('no'));
   const { condition, counts } = await deepCheck(grid, ROOTS, { repair: true });
   assert.deepEqual([condition, counts.checked, counts.repaired, grid.repairs.length], ['healthy', 3, 1, 1]);
+});
+
+test('a repair spreads the doubled-up shares of a healthy file', async (t) => {
+  const { grid, servers, close } = await testClient({ servers: 5, needed: 3, happy: 4, total: 5 });
+  t.after(close);
+  servers[0].vanish();
+  const cap = await grid.upload(bufferSource(Buffer.alloc(1000)));
+  servers[0].restore();
+  const { before } = await grid.check(cap);
+  assert.deepEqual([before.condition, before.happiness], ['healthy', 4]);
+  await deepCheck(grid, [{ name: 'file', cap }], { repair: true });
+  assert.equal((await grid.check(cap)).before.happiness, 5);
 });
 
 test('of many findings the weakest are kept', async () => {
