@@ -21,11 +21,9 @@ function shareLines({ results }: CheckResults): string[] {
     'count-shares-needed': needed,
     'count-shares-expected': total,
   } = results;
-  if (good === undefined) return [];
-  return [
-    ` good-shares: ${good} (encoding is ${needed}-of-${total})`,
-    ` wrong-shares: ${results['count-wrong-shares']}`,
-  ];
+  const wrong = results['count-wrong-shares'];
+  if (good === undefined || needed === undefined || total === undefined || wrong === undefined) return [];
+  return [` good-shares: ${good} (encoding is ${needed}-of-${total})`, ` wrong-shares: ${wrong}`];
 }
 
 export async function printCheck(command: Command, where: string, flags: CheckFlags): Promise<void> {
