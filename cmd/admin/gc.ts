@@ -9,11 +9,14 @@ import { examples, nodeDirectoryOf } from '../cli/program.js';
 import { clearProgress, print, printJson, showProgress } from '../cli/terminal.js';
 import { askDaemon } from '../daemon/launch.js';
 import { counted, formatBytes } from '../text/amounts.js';
+import { collectUnreachable } from './gc-unreachable.js';
 
 interface GcFlags {
   readonly json?: boolean;
   readonly run?: boolean;
   readonly force?: boolean;
+  readonly unreachable?: boolean;
+  readonly grace?: string;
 }
 
 type Report = ExpiryReport<Collection>;
@@ -70,8 +73,9 @@ function onProgress({ store, progress }: CollectProgress): void {
 
 async function collectExpired(
   nodeDirectory: string,
-  { json, run = false, force = false }: GcFlags,
+  { json, run = false, force = false, grace }: GcFlags,
 ): Promise<void> {
+  if (grace !== undefined) throw new UsageError('--grace needs --unreachable');
   if (force && !run) throw new UsageError('--force needs --run');
   const report = await askDaemon(nodeDirectory, 'gc', { run, force }, { onProgress }).finally(clearProgress);
   if (json) printJson({ run, ...totalsOf(report), ...report });
@@ -85,14 +89,24 @@ async function collectExpired(
 export function addGc(program: Command): void {
   program
     .command('gc')
-    .summary('report or free the space of expired shares')
+    .summary('report or free the space of expired or unreachable shares')
     .description(
       "Report what lease expiry would free on this node's stores, under the expire.* keys in its tahoe.cfg. " +
         'Without those, a lease lasts 31 days. Nothing is deleted without --run.',
     )
     .option('--run', 'delete the shares, even if expire.enabled is off')
     .option('--force', 'with --run: delete although clients, or this node, may have had no chance to renew')
+    .option(
+      '--unreachable',
+      'instead of expired shares, those on the embedded grid that no alias, mount or account reaches; caps kept elsewhere will be lost',
+    )
+    .option('--grace <duration>', 'with --unreachable: spare uploads newer than this (default: 1d)')
     .option('--json', 'print the result as JSON')
-    .addHelpText('after', examples('tahoe-admin gc', 'tahoe-admin gc --run'))
-    .action((flags: GcFlags, command: Command) => collectExpired(nodeDirectoryOf(command), flags));
+    .addHelpText(
+      'after',
+      examples('tahoe-admin gc', 'tahoe-admin gc --run', 'tahoe-admin gc --unreachable --run'),
+    )
+    .action((flags: GcFlags, command: Command) =>
+      (flags.unreachable ? collectUnreachable : collectExpired)(nodeDirectoryOf(command), flags),
+    );
 }

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { Barrier } from '../../admin/gc/barrier.js';
 import { Activity } from '../../admin/web/server/activity.js';
 import type { Drive } from '../../fs/core/drive-api.js';
 import { openDrive } from '../../fs/core/drive.js';
@@ -10,10 +11,14 @@ import { openParts } from '../../grid/tasks/parts.js';
 import { mountDefaults } from './mount-settings.js';
 import type { MountSettings } from './mount-settings.js';
 import { MountTable } from './mount-table.js';
+import { rememberMount } from './upkeep/mounted-roots.js';
 
 /** What a node needs to be mounted, and a storage node does without. */
 export interface DriveServices {
   readonly grid: Grid;
+  /** The same grid past `barrier` and `activity`, for work that links nothing. */
+  readonly backgroundGrid: Grid;
+  readonly barrier: Barrier;
   readonly activity: Activity;
   readonly drive: Drive;
   readonly mounts: MountTable;
@@ -31,7 +36,9 @@ export function openDriveServices(
     const { cacheBytes, spoolBytes } = await readDefaults();
     const activity = new Activity();
     const stateDirectory = join(nodeDirectory, 'private');
-    const grid = activity.watch(keep(await openGrid(context, { stateDirectory, warn })));
+    const barrier = new Barrier();
+    const backgroundGrid = keep(await openGrid(context, { stateDirectory, warn }));
+    const grid = activity.watch(barrier.watch(backgroundGrid));
     const cacheDirectory = join(nodeDirectory, 'cache');
     const drive = keep(
       await openDrive({
@@ -44,6 +51,9 @@ export function openDriveServices(
         warn,
       }),
     );
-    return { grid, activity, drive, mounts: new MountTable(drive, readDefaults, warn) };
+    const mounts = new MountTable(drive, readDefaults, warn, (...mount) =>
+      rememberMount(nodeDirectory, ...mount),
+    );
+    return { grid, backgroundGrid, barrier, activity, drive, mounts };
   });
 }

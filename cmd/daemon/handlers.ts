@@ -130,6 +130,12 @@ export function createHandlers(daemon: DaemonState): Handlers {
       return expiry.collect({ run, force, signal: AbortSignal.any([signal, daemon.closing]) }, progress);
     },
 
+    async gcUnreachable(params, { signal, progress }) {
+      const { upkeep } = await daemon.services;
+      if (!upkeep) throw new TahoeError('an introducer has no stores; -d names another node');
+      return upkeep.sweep(params, { signal: AbortSignal.any([signal, daemon.closing]), progress });
+    },
+
     async gateway() {
       const services = await daemon.services;
       await services.useDrive();
@@ -138,7 +144,7 @@ export function createHandlers(daemon: DaemonState): Handlers {
     },
 
     async status() {
-      const { node, sftp, web } = await daemon.services;
+      const { node, sftp, web, upkeep } = await daemon.services;
       const { drive, mounts } = (await driveInUse(daemon)) ?? {};
       const [grid, report] = await Promise.all([summarizeGrid(node), reportOf(drive)]);
       const { besideProcess } = daemon;
@@ -149,6 +155,7 @@ export function createHandlers(daemon: DaemonState): Handlers {
         mounts: mounts?.list() ?? [],
         backlog: backlogOf(drive),
         report,
+        upkeep: await upkeep?.schedule.status(),
         sftp: await sftp.status(),
         web: web.status,
       };

@@ -4,8 +4,10 @@ import type { Drive, DriveLimits } from '../../fs/core/drive-api.js';
 import type { Filesystem } from '../../fs/core/filesystem.js';
 import { mountFilesystem } from '../../fs/fuse/mount.js';
 import { clearStaleMount, prepareMountpoint } from '../../fs/fuse/mountpoint.js';
+import type { Cap } from '../../grid/caps/cap.js';
 import { parseCap } from '../../grid/caps/parse.js';
 import { TahoeError, messageOf } from '../../grid/errors.js';
+import type { Root } from '../../grid/health/deep/deep-check.js';
 import { directoryCapOf } from '../cli/location.js';
 import type { MountRequest, MountSummary } from './control/methods.js';
 import { isWithin, notMountedHere } from './mount-place.js';
@@ -31,7 +33,12 @@ export class MountTable {
   #askedLimits: DriveLimits = {};
   #closed = false;
 
-  constructor(drive: Drive, readDefaults: () => Promise<MountSettings>, log: (message: string) => void) {
+  constructor(
+    drive: Drive,
+    readDefaults: () => Promise<MountSettings>,
+    log: (message: string) => void,
+    private readonly remember: (cap: Cap, mountpoint: string) => Promise<void>,
+  ) {
     this.#readDefaults = readDefaults;
     this.#drive = drive;
     this.#log = log;
@@ -39,6 +46,13 @@ export class MountTable {
 
   list(): MountSummary[] {
     return [...this.#entries.values()].map((entry) => entry.summary);
+  }
+
+  roots(): Root[] {
+    return [...this.#entries].flatMap(([name, { filesystem }]) => {
+      const cap = filesystem.rootCap();
+      return cap ? [{ name, cap }] : [];
+    });
   }
 
   filesystemAt(mountpoint: string): Filesystem {
@@ -73,6 +87,9 @@ export class MountTable {
       this.#entries.set(mountpoint, entry);
       this.#log(`mounted ${summary.source} at ${mountpoint}`);
       void mount.ended.then(() => this.#forget(entry));
+      await this.remember(parseCap(cap), mountpoint).catch((error: unknown) =>
+        this.#log(`cannot remember the root of ${mountpoint}: ${messageOf(error)}`),
+      );
       await this.#setLimits(settings, defaults);
       return summary;
     });

@@ -8,6 +8,8 @@ import { SftpService } from '../sftp/service.js';
 import { DeepChecks } from './deep-checks.js';
 import type { DriveServices } from './drive-services.js';
 import { gatewayNode } from './gateway-node.js';
+import { openUpkeep } from './upkeep/service.js';
+import type { Upkeep } from './upkeep/service.js';
 import { WebService } from './web-service.js';
 
 /** The parts of a running node. */
@@ -15,6 +17,8 @@ export interface Services {
   readonly node: RunningNode;
   readonly expiry: Expiry;
   readonly deepChecks: DeepChecks;
+  /** An introducer has none. */
+  readonly upkeep: Upkeep | undefined;
   readonly sftp: SftpService;
   readonly web: WebService;
   /** Opens the drive, if it is not open yet. */
@@ -49,21 +53,26 @@ export function openServices(nodeDirectory: string, host: NodeHost): Promise<Ser
     keep({ close: async () => (await driveInUse())?.close() });
     // A spool may hold writes that are not on the grid yet.
     if (node.role === 'client' || (node.role === 'storage' && existsSync(spoolDirectory))) await useDrive();
+    const deepChecks = keep(new DeepChecks(nodeDirectory));
+    const upkeep =
+      node.role === 'introducer'
+        ? undefined
+        : keep(await openUpkeep(nodeDirectory, { node, deepChecks, useDrive, driveInUse }, host));
     const expiry = keep(
       new Expiry(nodeDirectory, {
         disks: () => node.localDisks(),
         // A node that has had a drive deletes nothing until it knows that it has renewed its files.
-        lastRenewalMs: () => Promise.resolve(existsSync(spoolDirectory) ? undefined : Infinity),
+        lastRenewalMs: () =>
+          Promise.resolve(existsSync(spoolDirectory) ? upkeep?.schedule.renewedAt : Infinity),
         warn: host.warn,
       }),
     );
     await expiry.start();
-    const deepChecks = keep(new DeepChecks(nodeDirectory));
     const sftp = keep(new SftpService(nodeDirectory, host, useDrive));
     await sftp.configure();
     const gateway = keep(gatewayNode(nodeDirectory, { node, useDrive, driveInUse }, host.warn));
     const web = keep(new WebService(nodeDirectory, host, gateway));
     await web.start();
-    return { node, deepChecks, expiry, sftp, web, useDrive, driveInUse };
+    return { node, deepChecks, expiry, upkeep, sftp, web, useDrive, driveInUse };
   });
 }

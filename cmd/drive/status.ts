@@ -6,6 +6,7 @@ import type { DriveReport, MountSummary, Result, ServerSummary } from '../daemon
 import { askDaemon } from '../daemon/launch.js';
 import { sftpJson, sftpLines } from '../sftp/status.js';
 import { describePending, formatBytes } from '../text/amounts.js';
+import { upkeepJson, upkeepLines } from './upkeep-status.js';
 
 const MAX_PRINTED = 10;
 
@@ -53,6 +54,7 @@ function toJson(status: Status, nodeDirectory: string): object {
     cache_limit_bytes: space?.cache.limitBytes ?? null,
     conflict_count: conflictCount,
     conflicts: conflicts.map(({ path, original, time }) => ({ path, original, time })),
+    upkeep: upkeepJson(status.upkeep),
     sftp: sftpJson(status.sftp),
     web: {
       state: web.state,
@@ -126,7 +128,16 @@ function conflictLines({ conflicts, conflictCount }: DriveReport): string[] {
   ];
 }
 
-function clientLines({ role, mounts, servers, introducers, backlog, report, sftp }: Status): string[] {
+function clientLines({
+  role,
+  mounts,
+  servers,
+  introducers,
+  backlog,
+  report,
+  sftp,
+  upkeep,
+}: Status): string[] {
   if (role === 'introducer') return [];
   const failures = backlog.failures.slice(0, MAX_PRINTED);
   const unlisted = backlog.failureCount - failures.length;
@@ -139,6 +150,7 @@ function clientLines({ role, mounts, servers, introducers, backlog, report, sftp
     `Servers:  ${countConnected(servers)}`,
     ...servers.map(serverLine),
     ...(report.space ? spaceLines(report.space) : []),
+    ...upkeepLines(upkeep),
     `Pending:  ${backlog.pendingChanges + backlog.pendingFiles > 0 ? describePending(backlog) : 'nothing; all is on the grid'}`,
     `Failed:   ${backlog.failureCount > 0 ? `${backlog.failureCount}, to be tried again` : 'none'}`,
     ...failures.map(({ path, reason }) => `  ${path}: ${reason}`),

@@ -1,4 +1,4 @@
-import type { DirectoryCap, FileCap } from '../../grid/caps/cap.js';
+import type { Cap, DirectoryCap, FileCap } from '../../grid/caps/cap.js';
 import type { Grid } from '../../grid/client/grid.js';
 import type { PatienceLimits } from '../cache/patience.js';
 import type { Filesystem } from './filesystem.js';
@@ -91,6 +91,11 @@ export interface Drive {
    */
   sync(signal?: AbortSignal): Promise<void>;
   status(): DriveStatus;
+  /**
+   * Returns a function that lists what open files and pending changes need on the grid, linked there or not.
+   * Each call leaves out most of what earlier ones gave.
+   */
+  watchNeeds(): () => Cap[];
   /** Oldest first. One ends when its file is removed or renamed. */
   conflicts(): Promise<Conflict[]>;
   space(): Promise<DriveSpace>;

@@ -6,6 +6,7 @@ import { directGrid } from './direct-grid.js';
 import type { Drive, DriveOptions, DriveSpace, DriveStatus, VolumeOptions } from './drive-api.js';
 import { FsError } from './errors.js';
 import type { Filesystem } from './filesystem.js';
+import { watchNeeds } from './needs.js';
 import { openParts } from './parts.js';
 import type { Parts } from './parts.js';
 import type { Scope } from './scope.js';
@@ -102,6 +103,7 @@ export async function openDrive(options: DriveOptions): Promise<Drive> {
       await parts.conflicts.settle();
     },
     status: () => statusOf(parts.ledger),
+    watchNeeds: () => watchNeeds(parts),
     conflicts: () => parts.conflicts.list(),
     space: () => spaceOf(parts),
     setLimits({ cacheBytes, spoolBytes = Infinity }) {

@@ -1,4 +1,4 @@
-import type { KnownCap } from '../../grid/caps/cap.js';
+import type { Cap, KnownCap } from '../../grid/caps/cap.js';
 
 /** Times are nanoseconds since 1970, and may be negative. */
 export interface Stats {
@@ -146,6 +146,8 @@ export interface Filesystem {
   removeDirectory(path: string): Promise<void>;
   /** Replaces what is at `to` in one step. */
   rename(from: string, to: string, options?: RenameOptions): Promise<void>;
+  /** Undefined while the root is a new directory that the grid does not have. */
+  rootCap(): Cap | undefined;
   /** Resolves once the cap names all that was done before the call, however long that takes. */
   capOf(path: string, options: CapOptions): Promise<KnownCap>;
   /** Puts what is at the path, and all below it, in the cache on disk. */

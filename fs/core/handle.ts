@@ -27,6 +27,7 @@ export class Handle implements FileHandle {
     this.bypassCache = (inode.predecessor?.handles ?? 0) > 0;
     this.#ahead = new ReadAhead(scope.blocks);
     inode.handles++;
+    scope.inodes.open.add(inode);
     if (isWriter) inode.writers++;
   }
 
@@ -97,7 +98,7 @@ export class Handle implements FileHandle {
     try {
       await finish();
     } finally {
-      this.inode.handles--;
+      if (--this.inode.handles === 0) this.scope.inodes.open.delete(this.inode);
       if (this.isWriter) {
         this.inode.writers--;
         this.scope.writeBack.notice();

@@ -1,5 +1,5 @@
 import { LiteralCap } from '../../grid/caps/cap.js';
-import type { KnownCap } from '../../grid/caps/cap.js';
+import type { Cap, KnownCap } from '../../grid/caps/cap.js';
 import { linkTo } from '../../grid/directory/entry.js';
 import { MAX_LITERAL_SIZE } from '../../grid/immutable/upload.js';
 import { Draft } from '../spool/draft.js';
@@ -153,6 +153,11 @@ export class Volume implements Filesystem {
 
   space(): Promise<{ readonly total: number; readonly available: number }> {
     return this.scope.space.measure();
+  }
+
+  rootCap(): Cap | undefined {
+    const { folder, cap } = this.scope.root;
+    return folder?.cap ?? cap;
   }
 
   capOf(path: string, options: CapOptions): Promise<KnownCap> {

@@ -38,6 +38,8 @@ export class Inode {
   /** Writes that the grid does not have yet. */
   draft: Draft | undefined;
   upload: Upload | undefined;
+  /** Content that is on the grid, while it is copied to the cache on its way to `upload`. */
+  justStored: Link | undefined;
   /** Outlives a restart, and stands in for spooled data that power loss took. */
   storedCopy: StoredCopy | undefined;
   /** The edits up to which we have tried to write the draft over the version that it is based on. */

@@ -41,6 +41,8 @@ export function attributesOf(parent: Folder, entry: DirectoryEntry): Attributes 
 
 /** Turns entries into inodes, and notices when another writer has changed them. */
 export class Inodes {
+  /** Those that have a handle. */
+  readonly open = new Set<Inode>();
   /** By cap. A root has no entry, so its attributes live in the journal alone. */
   readonly #roots = new WeakValueMap<Inode>();
 

@@ -68,7 +68,7 @@ export class Uploader {
         if (!content) return;
       } else {
         const cap = await grid.upload(source, options);
-        link = linkTo('', cap, '');
+        link = inode.justStored = linkTo('', cap, '');
         content = cap.kind === 'chk' ? files.immutable(cap) : undefined;
       }
       if (content && content.size <= MAX_CACHED_BYTES) await blocks.fill(content, source);
@@ -77,6 +77,7 @@ export class Uploader {
       if (fileCap?.kind !== 'mutable-write')
         inode.storedCopy = { link, size: cut.size, through: cut.through };
     } finally {
+      inode.justStored = undefined;
       for (const file of held) void file.release();
     }
   }

@@ -33,6 +33,8 @@ export interface Cancellable {
 export interface UploadOptions extends Cancellable {
   /** Called with the number of the file's bytes sent so far. */
   readonly onProgress?: (bytes: number) => void;
+  /** Called before any server is asked about the file. */
+  readonly onStorageIndex?: (storageIndex: Buffer) => void;
 }
 
 export interface CreateOptions extends Cancellable {

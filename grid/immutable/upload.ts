@@ -55,6 +55,7 @@ export async function uploadImmutable(
   try {
     const encryption = await deriveEncryption(source, geometry, context.convergenceSecret, signal);
     const storageIndex = chkStorageIndex(encryption.key);
+    options.onStorageIndex?.(storageIndex);
     const { uriExtensionHash } = await afterTwins(context, storageIndex, signal, () =>
       storeShares(context, storageIndex, { geometry, source, encryption }, options),
     );

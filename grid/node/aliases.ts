@@ -33,8 +33,8 @@ function aliasLine(path: string, number: number, name: string, capText: string):
   return { name, cap };
 }
 
-/** As in Tahoe-LAFS, a later line wins, and `aliases` wins over the older `root_dir.cap`. */
-async function readLines(nodeDirectory: string): Promise<Map<string, AliasLine>> {
+/** Every line, even one that a later line of the same name overrides. */
+export async function readAliasLines(nodeDirectory: string): Promise<AliasLine[]> {
   const rootPath = join(nodeDirectory, 'private', 'root_dir.cap');
   const path = aliasesPath(nodeDirectory);
   const [root, aliases] = await Promise.all([readTextFile(rootPath), readTextFile(path)]);
@@ -49,7 +49,12 @@ async function readLines(nodeDirectory: string): Promise<Map<string, AliasLine>>
     const isBareCap = /\bURI$/.test(name) && !capText.includes('URI:');
     lines.push(aliasLine(path, number, isBareCap ? '' : name, capText));
   }
-  return new Map(lines.map((line) => [line.name, line]));
+  return lines;
+}
+
+/** As in Tahoe-LAFS, a later line wins, and `aliases` wins over the older `root_dir.cap`. */
+async function readLines(nodeDirectory: string): Promise<Map<string, AliasLine>> {
+  return new Map((await readAliasLines(nodeDirectory)).map((line) => [line.name, line]));
 }
 
 /** Every alias, by its name without the colon. Fails on a damaged line, so that no root is overlooked. */

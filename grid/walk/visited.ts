@@ -15,15 +15,23 @@ class Shard {
     return true;
   }
 
+  has(digest: Uint32Array): boolean {
+    return this.words[this.#slotFor(digest)] !== 0;
+  }
+
   #put(digest: Uint32Array): boolean {
+    const at = this.#slotFor(digest);
+    if (this.words[at] !== 0) return false;
+    this.words.set(digest, at);
+    return true;
+  }
+
+  /** The slot that holds the digest, or else the free one where it belongs. */
+  #slotFor(digest: Uint32Array): number {
     const { words } = this;
     const mask = words.length - 1;
     for (let at = ((digest[1] ?? 0) * WORDS) & mask; ; at = (at + WORDS) & mask) {
-      if (words[at] === 0) {
-        words.set(digest, at);
-        return true;
-      }
-      if (digest.every((word, index) => words[at + index] === word)) return false;
+      if (words[at] === 0 || digest.every((word, index) => words[at + index] === word)) return at;
     }
   }
 
@@ -46,10 +54,19 @@ export class VisitedSet {
 
   /** Whether the key is new. */
   add(key: string): boolean {
+    return this.#shardFor(key).add(this.#digest);
+  }
+
+  has(key: string): boolean {
+    return this.#shardFor(key).has(this.#digest);
+  }
+
+  /** Leaves the key's digest in `#digest`. */
+  #shardFor(key: string): Shard {
     const bytes = hash('sha256', this.#salt + key, 'buffer');
     for (let word = 0; word < WORDS; word++) this.#digest[word] = bytes.readUInt32LE(word * 4);
     this.#digest[0] ||= 1;
-    return (this.#shards[bytes.readUInt8(WORDS * 4)] ??= new Shard()).add(this.#digest);
+    return (this.#shards[bytes.readUInt8(WORDS * 4)] ??= new Shard());
   }
 
   get byteLength(): number {

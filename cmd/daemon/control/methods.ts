@@ -1,3 +1,5 @@
+import type { SweepProgress, SweepReport } from '../../../admin/gc/unreachable.js';
+import type { UpkeepStatus } from '../../../admin/upkeep/schedule.js';
 import type { Conflict, DriveSpace, DriveStatus } from '../../../fs/core/drive-api.js';
 import type { WarmProgress, WarmReport } from '../../../fs/core/filesystem.js';
 import type { CollectProgress, ExpiryReport } from '../../../grid/node/expiry.js';
@@ -118,6 +120,7 @@ export interface Methods {
     progress: CollectProgress;
     result: ExpiryReport<Collection>;
   };
+  gcUnreachable: { params: { run: boolean; graceMs: number }; progress: SweepProgress; result: SweepReport };
   /** Opens the drive, and returns once the web API listens on private/web.sock. */
   gateway: { params: object; progress: never; result: { web: WebStatus } };
   status: {
@@ -129,6 +132,7 @@ export interface Methods {
       mounts: MountSummary[];
       backlog: Backlog;
       report: DriveReport;
+      upkeep: UpkeepStatus | undefined;
       sftp: SftpStatus;
       web: WebStatus;
     };

@@ -1,4 +1,4 @@
-import { open, readdir, rmdir, unlink } from 'node:fs/promises';
+import { open, readdir, rmdir, stat, unlink, utimes } from 'node:fs/promises';
 import { syncDirectory } from '../../disk/durable.js';
 import { writeAt } from '../../disk/positioned-io.js';
 import { FormatError, ServerError, hasCode, messageOf } from '../../errors.js';
@@ -176,6 +176,16 @@ export class Bucket {
     await this.sync();
     // Fails, as it should, while anything is left in the folder.
     await rmdir(this.#layout.bucketPath(this.#name)).catch(() => undefined);
+  }
+
+  /** The folder's mtime, which a new share moves and a renewal does not. 0 when there is no folder. */
+  async uploadedMs(): Promise<number> {
+    return this.shares.size === 0 ? 0 : (await stat(this.#layout.bucketPath(this.#name))).mtimeMs;
+  }
+
+  /** For an upload that found its shares here already. */
+  noteUpload(): Promise<void> {
+    return utimes(this.#layout.bucketPath(this.#name), new Date(), new Date()).catch(() => undefined);
   }
 
   sync(): Promise<void> {

@@ -331,6 +331,7 @@ export class DiskServer implements StorageServer {
   /** The sync is for a share that got its name just before the last process was killed. */
   async #vouchFor(bucket: Bucket, lease: Lease): Promise<void> {
     await bucket.addLease(lease);
+    await bucket.noteUpload();
     await bucket.sync();
   }
 

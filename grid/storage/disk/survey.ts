@@ -29,6 +29,8 @@ export interface BucketRecord {
   readonly shares: readonly ShareRecord[];
   /** How many others there are. */
   readonly unreadable: number;
+  /** When a share last came, or an upload found it here, by the real clock. */
+  readonly uploadedMs: number;
 }
 
 /** Picks the shares to remove. The bucket is locked meanwhile, so it must not call the server. */
@@ -50,7 +52,7 @@ async function describeShare(number: number, file: ShareFile): Promise<ShareReco
   return { number, kind, bytes: file.size, writtenMs: await file.modifiedMs(), leases };
 }
 
-export async function describeShares(bucket: Bucket): Promise<Pick<BucketRecord, 'shares' | 'unreadable'>> {
+export async function describeShares(bucket: Bucket): Promise<Omit<BucketRecord, 'name' | 'storageIndex'>> {
   await bucket.checkReachable();
   const shares = [];
   for (const [number, file] of bucket.shares) {
@@ -58,5 +60,5 @@ export async function describeShares(bucket: Bucket): Promise<Pick<BucketRecord,
     if (share) shares.push(share);
   }
   const files = bucket.shares.size + bucket.unreadable.size + bucket.damaged.size;
-  return { shares, unreadable: files - shares.length };
+  return { shares, unreadable: files - shares.length, uploadedMs: await bucket.uploadedMs() };
 }

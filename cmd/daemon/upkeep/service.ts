@@ -1,0 +1,95 @@
+import { collectUnreachable } from '../../../admin/gc/unreachable.js';
+import type { NodeRoots, SweepParts, SweepProgress, SweepReport } from '../../../admin/gc/unreachable.js';
+import { Schedule } from '../../../admin/upkeep/schedule.js';
+import { TahoeError } from '../../../grid/errors.js';
+import type { NodeHost, RunningNode } from '../../../grid/node/running-node.js';
+import { withoutCaps } from '../../text/safe-line.js';
+import { waitForGrid } from '../backlog.js';
+import type { Params } from '../control/methods.js';
+import type { Call } from '../control/server.js';
+import type { DeepChecks } from '../deep-checks.js';
+import type { DriveServices } from '../drive-services.js';
+import { readNodeRoots } from './roots.js';
+
+const MAX_TEXT_LENGTH = 1024;
+const MAX_LISTED_ROOTS = 200;
+const PROGRESS_MS = 200;
+const SYNC_SECONDS = 10;
+
+export interface Upkeep {
+  readonly schedule: Schedule;
+  sweep(params: Params<'gcUnreachable'>, call: Call<'gcUnreachable'>): Promise<SweepReport>;
+  close(): Promise<void>;
+}
+
+interface UpkeepParts {
+  readonly node: RunningNode;
+  readonly deepChecks: DeepChecks;
+  readonly useDrive: () => Promise<DriveServices>;
+  readonly driveInUse: () => Promise<DriveServices | undefined>;
+}
+
+const clean = (text: string): string => withoutCaps(text).slice(0, MAX_TEXT_LENGTH);
+
+export async function openUpkeep(
+  nodeDirectory: string,
+  { node, deepChecks, useDrive, driveInUse }: UpkeepParts,
+  { warn, now }: NodeHost,
+): Promise<Upkeep> {
+  const readRoots = async (): Promise<NodeRoots> =>
+    readNodeRoots(nodeDirectory, (await driveInUse())?.mounts.roots() ?? []);
+  async function openParts(): Promise<SweepParts> {
+    const [context, { backgroundGrid: grid, barrier, drive }] = await Promise.all([
+      node.connect(),
+      useDrive(),
+    ]);
+    return {
+      context,
+      grid,
+      barrier,
+      readRoots,
+      disks: () => node.localDisks(),
+      newNeeds: drive.watchNeeds(),
+    };
+  }
+  const schedule = await Schedule.open(nodeDirectory, { readRoots, openParts, clean, warn, now });
+  deepChecks.on('finished', (summary, roots, { verify }) => {
+    void schedule.noteCheck(summary, { verify, paths: roots.map(({ name }) => name) });
+  });
+  schedule.start();
+
+  async function collect(
+    params: Params<'gcUnreachable'>,
+    { signal, progress }: Call<'gcUnreachable'>,
+  ): Promise<SweepReport> {
+    // What was deleted a moment ago is still linked on the grid. What stays pending is spared.
+    await waitForGrid((await useDrive()).drive, { timeoutSeconds: SYNC_SECONDS, signal });
+    let shownAt = -Infinity;
+    const onProgress = (sample: SweepProgress): void => {
+      if (performance.now() - shownAt < PROGRESS_MS) return;
+      shownAt = performance.now();
+      progress(sample);
+    };
+    const report = await collectUnreachable(await openParts(), { ...params, signal, onProgress }).catch(
+      (error: unknown) => {
+        if (signal.aborted) throw new TahoeError('the daemon is stopping; try again');
+        throw error instanceof TahoeError ? new TahoeError(clean(error.message)) : error;
+      },
+    );
+    const { shares, bytes } = report.unreachable;
+    if (params.run) warn(`gc freed ${shares} unreachable shares, ${bytes} bytes`);
+    return { ...report, roots: report.roots.slice(0, MAX_LISTED_ROOTS).map(clean) };
+  }
+
+  let sweeping: Promise<SweepReport> | undefined;
+  return {
+    schedule,
+    async sweep(params, call) {
+      if (sweeping) throw new TahoeError('"gc --unreachable" is running already; wait for it to end');
+      return (sweeping = collect(params, call).finally(() => (sweeping = undefined)));
+    },
+    async close() {
+      await Promise.allSettled([schedule.close(), sweeping]);
+    },
+  };
+}
