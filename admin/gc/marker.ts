@@ -124,7 +124,10 @@ export class Marker implements Observer {
   }
 
   async #mark(name: string, root: Cap): Promise<void> {
-    if (root.kind !== 'directory') return this.#markLeaf(name, root);
+    if (root.kind !== 'directory') {
+      this.#markLeaf(name, root);
+      return;
+    }
     // Read caps, so that a write cap of an unknown kind does not hide the read cap beside it.
     const visits = walk(this.grid, root.readOnly(), { visited: this.#visited, signal: this.signal });
     for await (const { path: names, cap, listing, problem } of visits) {

@@ -144,7 +144,10 @@ class Collection {
 
   async #sweep(store: DiskServer, name: string): Promise<void> {
     const { marker, options } = this;
-    if (marker.keeps(fromBase32(name))) return this.#reachable.add(await store.surveyBucket(name));
+    if (marker.keeps(fromBase32(name))) {
+      this.#reachable.add(await store.surveyBucket(name));
+      return;
+    }
     let tally: Tally | undefined;
     // Runs under the bucket's lock: a write that began before is known here, and a later one finds no shares.
     const choose = (bucket: BucketRecord): readonly ShareRecord[] => {
@@ -161,7 +164,10 @@ class Collection {
       const { bucket, removed } = await store.sweepBucket(name, choose, options.signal);
       const isBeingUploaded = tally === this.freed && options.run && removed.length === 0;
       if (bucket.shares.length + bucket.unreadable === 0) return;
-      if (tally) return (isBeingUploaded ? this.#spared.recent : tally).add(bucket);
+      if (tally) {
+        (isBeingUploaded ? this.#spared.recent : tally).add(bucket);
+        return;
+      }
     }
   }
 
