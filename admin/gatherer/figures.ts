@@ -1,0 +1,36 @@
+import { FormatError } from '../../grid/errors.js';
+
+/** A Tahoe-LAFS node has about 120, the longest name 55 characters. */
+const MAX_FIGURES = 1000;
+const FIGURE_NAME = /^[a-z][\w.-]{0,99}$/i;
+
+/** What /statistics?t=json gives. */
+export interface Figures {
+  readonly counters: Readonly<Record<string, number>>;
+  readonly stats: Readonly<Record<string, number>>;
+}
+
+export const NO_FIGURES: Figures = { counters: {}, stats: {} };
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** The bound keeps every sum of figures finite. */
+function isFigure(entry: [string, unknown]): entry is [string, number] {
+  const [name, value] = entry;
+  return FIGURE_NAME.test(name) && typeof value === 'number' && Math.abs(value) <= 2 ** 64;
+}
+
+/** Drops all but plainly named numbers. Tahoe-LAFS sends null for a percentile that lacks samples. */
+export function numbersOf(group: Record<string, unknown>): Record<string, number> {
+  const entries = Object.entries(group);
+  if (entries.length > MAX_FIGURES) throw new FormatError(`there are more than ${MAX_FIGURES} figures`);
+  return Object.fromEntries(entries.filter(isFigure));
+}
+
+export function figuresOf(value: unknown): Figures {
+  if (!isObject(value) || !isObject(value.counters) || !isObject(value.stats))
+    throw new FormatError('the answer has no "counters" and "stats"; is this the web port of a node?');
+  return { counters: numbersOf(value.counters), stats: numbersOf(value.stats) };
+}
