@@ -143,6 +143,8 @@ export function createHandlers(daemon: DaemonState): Handlers {
       return { web: services.web.status };
     },
 
+    statistics: async () => (await daemon.services).statistics(),
+
     async status() {
       const { node, sftp, web, upkeep } = await daemon.services;
       const { drive, mounts } = (await driveInUse(daemon)) ?? {};

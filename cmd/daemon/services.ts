@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Statistics } from '../../admin/stats/names.js';
 import { Expiry } from '../../grid/node/expiry.js';
 import { startNode } from '../../grid/node/open.js';
 import type { NodeHost, RunningNode } from '../../grid/node/running-node.js';
@@ -8,6 +9,7 @@ import { SftpService } from '../sftp/service.js';
 import { DeepChecks } from './deep-checks.js';
 import type { DriveServices } from './drive-services.js';
 import { gatewayNode } from './gateway-node.js';
+import { gatherStatistics } from './statistics.js';
 import { openUpkeep } from './upkeep/service.js';
 import type { Upkeep } from './upkeep/service.js';
 import { WebService } from './web-service.js';
@@ -21,6 +23,8 @@ export interface Services {
   readonly upkeep: Upkeep | undefined;
   readonly sftp: SftpService;
   readonly web: WebService;
+  /** It never opens the drive. */
+  statistics(): Promise<Statistics>;
   /** Opens the drive, if it is not open yet. */
   useDrive(): Promise<DriveServices>;
   /** Undefined while nothing has needed the drive, and so nothing is mounted or pending. */
@@ -70,9 +74,10 @@ export function openServices(nodeDirectory: string, host: NodeHost): Promise<Ser
     await expiry.start();
     const sftp = keep(new SftpService(nodeDirectory, host, useDrive));
     await sftp.configure();
+    const statistics = gatherStatistics;
     const gateway = keep(gatewayNode(nodeDirectory, { node, useDrive, driveInUse }, host.warn));
     const web = keep(new WebService(nodeDirectory, host, gateway));
     await web.start();
-    return { node, deepChecks, expiry, upkeep, sftp, web, useDrive, driveInUse };
+    return { node, deepChecks, expiry, upkeep, sftp, web, statistics, useDrive, driveInUse };
   });
 }

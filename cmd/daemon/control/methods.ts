@@ -1,4 +1,5 @@
 import type { SweepProgress, SweepReport } from '../../../admin/gc/unreachable.js';
+import type { Statistics } from '../../../admin/stats/names.js';
 import type { UpkeepStatus } from '../../../admin/upkeep/schedule.js';
 import type { Conflict, DriveSpace, DriveStatus } from '../../../fs/core/drive-api.js';
 import type { WarmProgress, WarmReport } from '../../../fs/core/filesystem.js';
@@ -123,6 +124,7 @@ export interface Methods {
   gcUnreachable: { params: { run: boolean; graceMs: number }; progress: SweepProgress; result: SweepReport };
   /** Opens the drive, and returns once the web API listens on private/web.sock. */
   gateway: { params: object; progress: never; result: { web: WebStatus } };
+  statistics: { params: object; progress: never; result: Statistics };
   status: {
     params: object;
     progress: never;
