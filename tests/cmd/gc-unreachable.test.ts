@@ -7,6 +7,7 @@ import {
   readdirSync,
   rmSync,
   writeFileSync,
+  writeSync,
 } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
@@ -40,6 +41,25 @@ test('deleting files in a mount gives their space back, except while they are op
   await node.ok('unmount', join(node.home, 'bare'));
   assert.equal(await freed('--grace', '0'), 0);
 
+  const home = (await node.ok('mkdir')).stdout.trim();
+  await node.ok('put', 'copy', '--mutable', `${home}/file`);
+  writeFileSync(join(node.directory, 'private/accounts'), `guest password ${home}\n`, { mode: 0o600 });
+  assert.equal(await freed('--grace', '0'), 0, "an account's root is kept, with SFTP off");
+
+  const edited = seededBytes(5000, 'edited');
+  writeFileSync(path('edited'), edited);
+  await node.ok('sync');
+  const editing = openSync(path('edited'), 'r+');
+  writeSync(editing, edited.fill(7, 0, 10), 0, 10, 0);
+  await node.ok('rm', 'tahoe:edited');
+  await gc('--grace', '0');
+  writeSync(editing, edited.fill(8, 10, 20), 10, 10, 10);
+  closeSync(editing);
+  await node.ok('sync');
+  await node.ok('get', 'tahoe:edited', 'copy');
+  assert.deepEqual(readFileSync(join(node.home, 'copy')), edited, 'an edit outlives a removal and a sweep');
+  await node.ok('rm', 'tahoe:edited');
+
   const shares = join(node.directory, 'grid/s1/storage/shares');
   for (const prefix of readdirSync(shares).filter((name) => name.length === 2))
     rmSync(join(shares, prefix), { recursive: true });
@@ -53,5 +73,5 @@ test('deleting files in a mount gives their space back, except while they are op
   appendFileSync(join(node.directory, 'private/accounts'), 'damaged line\n');
   const { code, stderr } = await gc();
   assert.equal(code, 1);
-  assert.match(stderr, /refusing to sweep.*accounts, line 1/);
+  assert.match(stderr, /refusing to sweep.*accounts, line 2/);
 });
