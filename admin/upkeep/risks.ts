@@ -2,6 +2,7 @@ import type { DeepCheckSummary } from '../../grid/health/deep/summary.js';
 import type { Risk, UpkeepState } from './state.js';
 
 const MAX_LISTED = 100;
+const MAX_MAP_BYTES = 2500;
 
 type Risks = Pick<UpkeepState, 'risks' | 'unlistedRisks'>;
 
@@ -22,10 +23,17 @@ export function risksAfter(
   { verify, paths }: Coverage,
   clean: (path: string) => string,
 ): Risks {
-  const found = findings.flatMap(({ path, storageIndex, condition, corrupt }): Risk[] =>
-    condition === 'healthy'
-      ? []
-      : [{ path: clean(path), storageIndex, condition, corrupt: corrupt.length > 0 }],
+  const found = findings.flatMap(
+    ({ path, storageIndex, condition, corrupt, needed, total, shares }): Risk[] => {
+      if (condition === 'healthy') return [];
+      const risk = { path: clean(path), storageIndex, condition, corrupt: corrupt.length > 0 };
+      const map = {
+        needed,
+        total,
+        shares: shares.map((share) => ({ ...share, nickname: clean(share.nickname) })),
+      };
+      return [Buffer.byteLength(JSON.stringify(map)) > MAX_MAP_BYTES ? risk : { ...risk, map }];
+    },
   );
   const reported = new Set(findings.map(({ storageIndex }) => storageIndex));
   const wasReached = ({ path }: Risk): boolean => paths === 'all' || paths.some((top) => isWithin(path, top));

@@ -35,6 +35,8 @@ export interface UpkeepStatus {
   readonly enabled: boolean;
   readonly running: boolean;
   readonly renewedAt: number | undefined;
+  /** The start of the last check that began at every root. */
+  readonly checkedAt: number | undefined;
   readonly nextAt: number | undefined;
   readonly overdue: boolean;
   readonly problem: string | undefined;
@@ -116,6 +118,7 @@ export class Schedule {
       enabled,
       running: this.#isRunning,
       renewedAt,
+      checkedAt: this.state.checkedAt,
       nextAt: enabled ? this.#nextAt() : undefined,
       overdue: this.#isOverdue(),
       problem: this.#settingsProblem ?? problem,
@@ -125,7 +128,8 @@ export class Schedule {
   }
 
   /** Takes in the result of a check, scheduled or not. */
-  noteCheck(summary: DeepCheckSummary, coverage: Coverage): Promise<void> {
+  noteCheck(summary: DeepCheckSummary, coverage: Coverage, isWhole = false): Promise<void> {
+    if (isWhole) this.state.checkedAt = summary.startedAt;
     Object.assign(this.state, risksAfter(this.state, summary, coverage, this.host.clean));
     return this.#save();
   }
@@ -184,7 +188,9 @@ export class Schedule {
     try {
       const { roots, problems } = await this.host.readRoots();
       const outcome =
-        roots.length > 0 ? await this.#run(roots) : { startedAt: this.#now(), problem: undefined };
+        roots.length > 0
+          ? await this.#run(roots, problems.length === 0)
+          : { startedAt: this.#now(), problem: undefined };
       problem = problems[0] ?? outcome.problem;
       if (problem === undefined) state.renewedAt = outcome.startedAt;
     } catch (error) {
@@ -200,7 +206,10 @@ export class Schedule {
     await this.#save();
   }
 
-  async #run(roots: readonly Root[]): Promise<{ startedAt: number; problem: string | undefined }> {
+  async #run(
+    roots: readonly Root[],
+    isWhole: boolean,
+  ): Promise<{ startedAt: number; problem: string | undefined }> {
     const { state } = this;
     const { intervalMs, verifyIntervalMs, repair: mayRepair } = this.#settings;
     const parts = (this.#parts = await this.host.openParts());
@@ -221,7 +230,7 @@ export class Schedule {
     });
     state.deferredAt = repair || !mayRepair ? undefined : (state.deferredAt ?? this.#now());
     if (verify) state.verifiedAt = this.#now();
-    await this.noteCheck(summary, { verify, paths: 'all' });
+    await this.noteCheck(summary, { verify, paths: 'all' }, isWhole);
     const { checked, repaired, degraded, lost } = summary.counts;
     this.host.warn(`upkeep: ${checked} checked, ${repaired} repaired, ${degraded} degraded, ${lost} lost`);
     return { startedAt: summary.startedAt, problem: shortfall(summary) };

@@ -1,5 +1,6 @@
 import { replaceFile } from '../../grid/disk/durable.js';
 import { FormatError } from '../../grid/errors.js';
+import type { Finding } from '../../grid/health/deep/summary.js';
 import { readTextFile } from '../../grid/node/text-file.js';
 
 const VERSION = 1;
@@ -10,6 +11,8 @@ export interface Risk {
   readonly condition: 'degraded' | 'lost';
   /** Only a check that verifies can tell that this one is well again. */
   readonly corrupt: boolean;
+  /** Where its good shares were. Left out when it is very large. */
+  readonly map?: Pick<Finding, 'needed' | 'total' | 'shares'>;
 }
 
 /** Times are milliseconds since 1970. */
@@ -19,6 +22,8 @@ export interface UpkeepState {
   renewedAt?: number | undefined;
   /** The end of the last run. */
   endedAt?: number | undefined;
+  /** The start of the last check, scheduled or not, that began at every root. */
+  checkedAt?: number | undefined;
   verifiedAt?: number | undefined;
   /** Since when repair has been put off for a server that is away. */
   deferredAt?: number | undefined;

@@ -1,0 +1,120 @@
+// Runs in a worker thread, which keeps the open databases.
+import { readFile, rename } from 'node:fs/promises';
+import initSqlJs from 'sql.js';
+import type { Database, SqlJsStatic } from 'sql.js';
+import { replaceFile } from '../../grid/disk/durable.js';
+import { FormatError, hasCode, messageOf } from '../../grid/errors.js';
+import { addStretch, emptyRing, moveTo } from './ring.js';
+import type { Ring, Stretch } from './ring.js';
+import { SPANS } from './spans.js';
+import type { Graph, Span } from './spans.js';
+
+const VERSION = 1;
+const MAX_SERIES = 10_000;
+const FLOAT_BYTES = 4;
+const SCHEMA = `
+  CREATE TABLE rings (name TEXT, span TEXT, step INTEGER, weight_ms REAL, means BLOB, PRIMARY KEY (name, span));
+  PRAGMA user_version = ${VERSION}`;
+
+let loading: Promise<SqlJsStatic> | undefined;
+const databases = new Map<string, Database>();
+
+const valueOf = (database: Database, sql: string): unknown => database.exec(sql)[0]?.values[0]?.[0];
+
+function opened(path: string): Database {
+  const database = databases.get(path);
+  if (!database) throw new Error(`${path} is not open`);
+  return database;
+}
+
+function requireSound(database: Database, path: string): void {
+  const version = Number(valueOf(database, 'PRAGMA user_version'));
+  if (version > VERSION) throw new FormatError(`${path} has format version ${version}; upgrade tahoe-drive`);
+  if (valueOf(database, 'PRAGMA integrity_check(1)') !== 'ok')
+    throw new Error('it fails the integrity check');
+  database.exec('SELECT name, span, step, weight_ms, means FROM rings LIMIT 1');
+}
+
+/** Returns a note for the log when the file was damaged. */
+export async function open(path: string): Promise<string | undefined> {
+  const sql = await (loading ??= initSqlJs());
+  const bytes = await readFile(path).catch((error: unknown) => {
+    if (!hasCode(error, 'ENOENT')) throw error;
+  });
+  let note;
+  if (bytes) {
+    const stored = new sql.Database(bytes);
+    try {
+      requireSound(stored, path);
+      databases.set(path, stored);
+      return undefined;
+    } catch (error) {
+      stored.close();
+      if (error instanceof FormatError) throw error;
+      await rename(path, `${path}.damaged`);
+      note = `${path} is damaged (${messageOf(error)}); it is kept as ${path}.damaged, and the history starts anew`;
+    }
+  }
+  databases.set(path, new sql.Database().run(SCHEMA));
+  return note;
+}
+
+function readRing(database: Database, name: string, span: Span): Ring | undefined {
+  const [rows] = database.exec('SELECT step, weight_ms, means FROM rings WHERE name = ? AND span = ?', [
+    name,
+    span,
+  ]);
+  const [step, weightMs, bytes] = rows?.values[0] ?? [];
+  if (!(bytes instanceof Uint8Array) || bytes.length !== SPANS[span].points * FLOAT_BYTES) return undefined;
+  if (typeof step !== 'number' || typeof weightMs !== 'number') return undefined;
+  return { step, weightMs, means: new Float32Array(Uint8Array.from(bytes).buffer) };
+}
+
+/** Returns how many series there was no room for. */
+export function add(path: string, stretches: ReadonlyMap<string, readonly Stretch[]>): number {
+  const database = opened(path);
+  let room = MAX_SERIES - Number(valueOf(database, 'SELECT count(DISTINCT name) FROM rings'));
+  let refused = 0;
+  database.run('BEGIN');
+  try {
+    for (const [name, ofName] of stretches) {
+      if (!readRing(database, name, 'year') && room-- <= 0) {
+        refused++;
+        continue;
+      }
+      for (const span of Object.keys(SPANS) as Span[]) {
+        const ring = readRing(database, name, span) ?? emptyRing(span);
+        for (const stretch of ofName) addStretch(ring, span, stretch);
+        const row = [name, span, ring.step, ring.weightMs, new Uint8Array(ring.means.buffer)];
+        database.run('REPLACE INTO rings VALUES (?, ?, ?, ?, ?)', row);
+      }
+    }
+  } finally {
+    database.run('COMMIT');
+  }
+  return refused;
+}
+
+export function read(path: string, names: readonly string[], span: Span, nowMs: number): Graph {
+  const { stepMs, points } = SPANS[span];
+  const step = Math.floor(nowMs / stepMs);
+  const series = names.map((name) => {
+    const ring = readRing(opened(path), name, span) ?? emptyRing(span);
+    moveTo(ring, step);
+    return [name, Array.from(ring.means, (mean) => (Number.isFinite(mean) ? mean : null))] as const;
+  });
+  return { startMs: (step - points + 1) * stepMs, stepMs, series: Object.fromEntries(series) };
+}
+
+/** Forgets the series that have been silent for the longest span. */
+export async function save(path: string, nowMs: number): Promise<void> {
+  const { stepMs, points } = SPANS.year;
+  const stale = "SELECT name FROM rings WHERE span = 'year' AND step <= ?";
+  const database = opened(path).run(`DELETE FROM rings WHERE name IN (${stale})`, [nowMs / stepMs - points]);
+  await replaceFile(path, database.export());
+}
+
+export function close(path: string): void {
+  databases.get(path)?.close();
+  databases.delete(path);
+}
