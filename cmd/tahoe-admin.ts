@@ -1,6 +1,8 @@
 #!/usr/bin/env -S UV_THREADPOOL_SIZE=32 MALLOC_ARENA_MAX=2 MALLOC_MMAP_THRESHOLD_=2200000 MALLOC_TRIM_THRESHOLD_=8000000 node
 import { addDeepCheck } from './admin/deep-check.js';
+import { addGatherer } from './admin/gatherer.js';
 import { addGc } from './admin/gc.js';
+import { addMunin } from './admin/munin.js';
 import { createProgram, examples, runProgram } from './cli/program.js';
 import { addCompletion } from './completion/commands.js';
 
@@ -9,6 +11,6 @@ const program = createProgram('tahoe-admin')
   .addHelpText('after', examples('tahoe-admin deep-check --repair', 'tahoe-admin -d /srv/node deep-check'));
 
 // Every run loads these files, so each one imports what is slow to load only inside its action.
-for (const add of [addDeepCheck, addGc, addCompletion]) add(program);
+for (const add of [addDeepCheck, addGc, addMunin, addGatherer, addCompletion]) add(program);
 
 await runProgram(program);

@@ -1,7 +1,7 @@
 import { FormatError } from '../../grid/errors.js';
 
-/** A Tahoe-LAFS node has about 120, the longest name 55 characters. */
-const MAX_FIGURES = 1000;
+/** A busy node's figures take about 12 KiB. This keeps stats.json, with the most nodes, readable. */
+const MAX_FIGURES_KIB = 48;
 const FIGURE_NAME = /^[a-z][\w.-]{0,99}$/i;
 
 /** What /statistics?t=json gives. */
@@ -24,13 +24,13 @@ function isFigure(entry: [string, unknown]): entry is [string, number] {
 
 /** Drops all but plainly named numbers. Tahoe-LAFS sends null for a percentile that lacks samples. */
 export function numbersOf(group: Record<string, unknown>): Record<string, number> {
-  const entries = Object.entries(group);
-  if (entries.length > MAX_FIGURES) throw new FormatError(`there are more than ${MAX_FIGURES} figures`);
-  return Object.fromEntries(entries.filter(isFigure));
+  return Object.fromEntries(Object.entries(group).filter(isFigure));
 }
 
 export function figuresOf(value: unknown): Figures {
   if (!isObject(value) || !isObject(value.counters) || !isObject(value.stats))
     throw new FormatError('the answer has no "counters" and "stats"; is this the web port of a node?');
-  return { counters: numbersOf(value.counters), stats: numbersOf(value.stats) };
+  const figures = { counters: numbersOf(value.counters), stats: numbersOf(value.stats) };
+  if (JSON.stringify(figures).length <= MAX_FIGURES_KIB * 1024) return figures;
+  throw new FormatError(`the figures take more than ${MAX_FIGURES_KIB} KiB`);
 }
