@@ -53,6 +53,15 @@ function installPackages(scripts, ...packages) {
   return launch(join(CHECKOUT, '.ci/install-packages'), packages, { env: { PATH: bin } }).done;
 }
 
+test("munin-node's service is masked before it is installed, and otherwise left alone", async () => {
+  const root = { id: 'echo 0', systemctl: 'echo systemctl "$@"' };
+  assert.match(
+    (await installPackages(root, 'munin-node')).stdout,
+    /^systemctl mask munin-node.service\napt-get/,
+  );
+  assert.doesNotMatch((await installPackages(root, 'absent', 'munin-node:sh')).stdout, /systemctl/);
+});
+
 test('only the missing packages are installed', async () => {
   const root = { id: 'echo 0' };
   const { stdout, code } = await installPackages(root, 'here', 'absent', 'shell:sh', 'tool:no-such-tool');
