@@ -1,14 +1,12 @@
 import type { Command } from 'commander';
+import { amount, describeRule, holdOf, totalsOf } from '../../admin/gc/expiry-text.js';
+import type { Report } from '../../admin/gc/expiry-text.js';
 import { TahoeError } from '../../grid/errors.js';
-import type { CollectProgress, ExpiryReport } from '../../grid/node/expiry.js';
-import type { Collection } from '../../grid/storage/expiry/crawler.js';
-import { formatDay } from '../../grid/storage/expiry/rule.js';
-import type { ExpiryRule } from '../../grid/storage/expiry/rule.js';
+import type { CollectProgress } from '../../grid/node/expiry.js';
 import { UsageError } from '../cli/exit.js';
 import { examples, nodeDirectoryOf } from '../cli/program.js';
 import { clearProgress, print, printJson, showProgress } from '../cli/terminal.js';
 import { askDaemon } from '../daemon/launch.js';
-import { counted, formatBytes } from '../text/amounts.js';
 import { collectUnreachable } from './gc-unreachable.js';
 
 interface GcFlags {
@@ -17,20 +15,6 @@ interface GcFlags {
   readonly force?: boolean;
   readonly unreachable?: boolean;
   readonly grace?: string;
-}
-
-type Report = ExpiryReport<Collection>;
-
-const amount = (shares: number, bytes: number): string =>
-  `${formatBytes(bytes)} in ${counted(shares, 'share')}`;
-
-function describeRule(rule: ExpiryRule): string {
-  const state = rule.enabled ? 'Expiry is on' : 'Expiry is off, so only --run deletes';
-  if (rule.kinds.length === 0) return `${state}. Rule: neither mutable nor immutable shares expire.`;
-  const shares = rule.kinds.length === 1 ? `${rule.kinds.join()} shares` : 'shares';
-  const when =
-    rule.mode === 'age' ? `for ${counted(rule.leaseDays, 'day')}` : `since ${formatDay(rule.cutoffMs)}`;
-  return `${state}. Rule: ${shares} expire when no lease was renewed ${when}.`;
 }
 
 function describeStore(store: Report['stores'][number]): string {
@@ -43,23 +27,11 @@ function describeStore(store: Report['stores'][number]): string {
   return `${store.name}: ${parts.filter(Boolean).join('; ')}`;
 }
 
-function totalsOf({ stores }: Report): Record<`reclaim${'able' | 'ed'}${'Shares' | 'Bytes'}`, number> {
-  const totals = { reclaimableShares: 0, reclaimableBytes: 0, reclaimedShares: 0, reclaimedBytes: 0 };
-  for (const store of stores) {
-    if ('problem' in store) continue;
-    for (const name of Object.keys(totals) as (keyof typeof totals)[]) totals[name] += store[name];
-  }
-  return totals;
-}
-
-function holdOf({ stores }: Report): string | undefined {
-  return stores.flatMap((store) => ('hold' in store ? (store.hold ?? []) : []))[0];
-}
-
 function describe(report: Report, run: boolean): string[] {
   if (report.stores.length === 0) return ['This node stores no shares. Run gc on the storage nodes.'];
   const { reclaimableShares, reclaimableBytes, reclaimedShares, reclaimedBytes } = totalsOf(report);
-  const lines = [describeRule(report.rule), ...report.stores.map(describeStore)];
+  const state = report.rule.enabled ? 'Expiry is on' : 'Expiry is off, so only --run deletes';
+  const lines = [`${state}. Rule: ${describeRule(report.rule)}.`, ...report.stores.map(describeStore)];
   if (run) return [...lines, `Freed ${amount(reclaimedShares, reclaimedBytes)}.`];
   if (reclaimableShares === 0) return [...lines, 'Nothing has expired.'];
   const hold = holdOf(report);

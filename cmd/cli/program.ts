@@ -29,18 +29,18 @@ function chosenCommand(program: Command, word = program.args[0] ?? ''): Command 
   return program.commands.find((each) => each.name() === word || each.aliases().includes(word));
 }
 
-/** Whether the command line names one of the commands that `add` adds. */
-export function isChosenAmong(add: (program: Command) => void): boolean {
+/** The word of the command line that stands where a command's name belongs. */
+export function commandWord(): string | undefined {
   const words = process.argv.slice(2);
   const isValue = (index: number): boolean => /^(-q?d|--node-directory)$/.test(words[index - 1] ?? '');
+  return words.find((word, index) => !word.startsWith('-') && !isValue(index));
+}
+
+/** Whether the command line names one of the commands that `add` adds. */
+export function isChosenAmong(add: (program: Command) => void): boolean {
   const trial = new Command();
   add(trial);
-  return (
-    chosenCommand(
-      trial,
-      words.find((word, index) => !word.startsWith('-') && !isValue(index)),
-    ) !== undefined
-  );
+  return chosenCommand(trial, commandWord()) !== undefined;
 }
 
 export function examples(...lines: string[]): string {

@@ -50,12 +50,18 @@ for (const [name, bin, fewestCommands] of [
     },
   );
 
-  test(`${name}: no command prints the help and fails`, async (t) => {
-    const { stderr, code } = await nodeOf(t).run();
-    assert.match(stderr, new RegExp(`^Usage: ${name}`));
+  test(`${name}: a mistyped command is named as such`, async (t) => {
+    const { stderr, code } = await nodeOf(t).run('completon');
+    assert.match(stderr, /unknown command 'completon'.*completion/);
     assert.equal(code, 2);
   });
 }
+
+test('tahoe-drive: no command prints the help and fails', async (t) => {
+  const { stderr, code } = await testNode(t).run();
+  assert.match(stderr, /^Usage: tahoe-drive/);
+  assert.equal(code, 2);
+});
 
 test('a wrong command line gets one line that never repeats a cap, and makes nothing', async (t) => {
   const node = testNode(t);
