@@ -83,7 +83,7 @@ const FIXED = {
   'drive.mounts.active': gauge('Mounts'),
   'drive.mounts.bytes_read': counter('Read through mounts', 'bytes'),
   'drive.mounts.bytes_written': counter('Written through mounts', 'bytes'),
-  'drive.cache.hits': counter('Blocks found in the cache'),
+  'drive.cache.hits': counter('Reads served from the cache'),
   'drive.cache.misses': counter('Blocks fetched from the grid'),
   'drive.cache.used': gauge('Cache used', 'bytes'),
   'drive.cache.limit': gauge('Cache limit', 'bytes'),

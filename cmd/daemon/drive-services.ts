@@ -48,11 +48,16 @@ export function openDriveServices(
         cacheBytes,
         spoolBytes,
         secret: context.leaseSecret,
+        meter: context.meter,
         warn,
       }),
     );
-    const mounts = new MountTable(drive, readDefaults, warn, (...mount) =>
-      rememberMount(nodeDirectory, ...mount),
+    const mounts = new MountTable(
+      drive,
+      readDefaults,
+      warn,
+      (...mount) => rememberMount(nodeDirectory, ...mount),
+      context.meter,
     );
     return { grid, backgroundGrid, barrier, activity, drive, mounts };
   });

@@ -5,8 +5,10 @@ import type { RunningNode } from '../../grid/node/running-node.js';
 import { readTahoeConfig } from '../../grid/node/tahoe-config.js';
 import type { DriveServices } from './drive-services.js';
 import { summarizeGrid } from './grid-summary.js';
+import type { StatisticsService } from './statistics.js';
 
 interface Sources {
+  readonly figures: StatisticsService;
   readonly node: RunningNode;
   readonly useDrive: () => Promise<DriveServices>;
   readonly driveInUse: () => Promise<DriveServices | undefined>;
@@ -14,7 +16,7 @@ interface Sources {
 
 export function gatewayNode(
   nodeDirectory: string,
-  { node, useDrive, driveInUse }: Sources,
+  { node, useDrive, driveInUse, figures }: Sources,
   warn: (message: string) => void,
 ): GatewayNode & { close(): void } {
   const operations = new OperationHandles();
@@ -27,9 +29,11 @@ export function gatewayNode(
     },
     async summary() {
       nickname ??= (await readTahoeConfig(nodeDirectory)).text('node', 'nickname') ?? '';
-      return { nickname, ...(await summarizeGrid(node)) };
+      return { nickname, introduced: node.introduced?.(), ...(await summarizeGrid(node)) };
     },
     transfers: async () => (await driveInUse())?.activity.list() ?? { active: [], recent: [] },
+    statistics: () => figures.gather(),
+    storage: () => figures.storage(),
     close: () => operations.close(),
   };
 }

@@ -8,6 +8,7 @@ import type { Cap } from '../../grid/caps/cap.js';
 import { parseCap } from '../../grid/caps/parse.js';
 import { TahoeError, messageOf } from '../../grid/errors.js';
 import type { Root } from '../../grid/health/deep/deep-check.js';
+import type { Meter } from '../../grid/stats/meter.js';
 import { directoryCapOf } from '../cli/location.js';
 import type { MountRequest, MountSummary } from './control/methods.js';
 import { isWithin, notMountedHere } from './mount-place.js';
@@ -38,6 +39,7 @@ export class MountTable {
     readDefaults: () => Promise<MountSettings>,
     log: (message: string) => void,
     private readonly remember: (cap: Cap, mountpoint: string) => Promise<void>,
+    private readonly meter: Meter | undefined,
   ) {
     this.#readDefaults = readDefaults;
     this.#drive = drive;
@@ -81,7 +83,11 @@ export class MountTable {
       signal.throwIfAborted();
       this.#checkFree(mountpoint);
       await prepareMountpoint(mountpoint);
-      const mount = await mountFilesystem(filesystem, mountpoint, { allowOther, warn: this.#log });
+      const mount = await mountFilesystem(filesystem, mountpoint, {
+        allowOther,
+        warn: this.#log,
+        meter: this.meter,
+      });
       const summary = { ...asked, readOnly: filesystem.readOnly };
       const entry = { summary, filesystem, mount, forgotten: new AbortController() };
       this.#entries.set(mountpoint, entry);

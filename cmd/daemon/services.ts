@@ -1,15 +1,18 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { watchServers } from '../../admin/dashboard/watched-server.js';
 import type { Statistics } from '../../admin/stats/names.js';
 import { Expiry } from '../../grid/node/expiry.js';
 import { startNode } from '../../grid/node/open.js';
 import type { NodeHost, RunningNode } from '../../grid/node/running-node.js';
+import { Meter } from '../../grid/stats/meter.js';
 import { openParts } from '../../grid/tasks/parts.js';
 import { SftpService } from '../sftp/service.js';
 import { DeepChecks } from './deep-checks.js';
 import type { DriveServices } from './drive-services.js';
 import { gatewayNode } from './gateway-node.js';
-import { gatherStatistics } from './statistics.js';
+import { Monitor } from './monitor.js';
+import { StatisticsService } from './statistics.js';
 import { openUpkeep } from './upkeep/service.js';
 import type { Upkeep } from './upkeep/service.js';
 import { WebService } from './web-service.js';
@@ -23,6 +26,7 @@ export interface Services {
   readonly upkeep: Upkeep | undefined;
   readonly sftp: SftpService;
   readonly web: WebService;
+  readonly monitor: Monitor;
   /** It never opens the drive. */
   statistics(): Promise<Statistics>;
   /** Opens the drive, if it is not open yet. */
@@ -32,9 +36,11 @@ export interface Services {
   close(): Promise<void>;
 }
 
-export function openServices(nodeDirectory: string, host: NodeHost): Promise<Services> {
+export function openServices(nodeDirectory: string, daemon: NodeHost): Promise<Services> {
+  const meter = new Meter();
+  const host = { ...daemon, meter };
   return openParts(async (keep) => {
-    const node = keep(await startNode(nodeDirectory, host));
+    const node = watchServers(keep(await startNode(nodeDirectory, host)));
     const spoolDirectory = join(nodeDirectory, 'private', 'spool');
     let opening: Promise<DriveServices> | undefined;
 
@@ -74,10 +80,14 @@ export function openServices(nodeDirectory: string, host: NodeHost): Promise<Ser
     await expiry.start();
     const sftp = keep(new SftpService(nodeDirectory, host, useDrive));
     await sftp.configure();
-    const statistics = gatherStatistics;
-    const gateway = keep(gatewayNode(nodeDirectory, { node, useDrive, driveInUse }, host.warn));
+    const figures = keep(new StatisticsService({ meter, node, expiry, sftp, driveInUse }));
+    const statistics = (): Promise<Statistics> => figures.gather();
+    const gateway = keep(gatewayNode(nodeDirectory, { node, useDrive, driveInUse, figures }, host.warn));
     const web = keep(new WebService(nodeDirectory, host, gateway));
     await web.start();
-    return { node, deepChecks, expiry, upkeep, sftp, web, statistics, useDrive, driveInUse };
+    const monitor = keep(
+      new Monitor(nodeDirectory, { node, statistics, driveInUse, expiry, upkeep, sftp }, host),
+    );
+    return { node, monitor, deepChecks, expiry, upkeep, sftp, web, statistics, useDrive, driveInUse };
   });
 }

@@ -1,8 +1,113 @@
+import { FIGURES } from '../../admin/stats/names.js';
 import type { Statistics } from '../../admin/stats/names.js';
+import { ProcessMonitor } from '../../admin/stats/process-monitor.js';
+import { crawlStats, crawlsOf, diskStats } from '../../admin/stats/stores.js';
+import type { StorageReport } from '../../admin/web/statistics/storage-json.js';
+import { waitForAny } from '../../grid/mutable/requests.js';
+import type { Expiry } from '../../grid/node/expiry.js';
+import type { RunningNode } from '../../grid/node/running-node.js';
+import type { Meter } from '../../grid/stats/meter.js';
+import type { SftpService } from '../sftp/service.js';
+import type { DriveServices } from './drive-services.js';
 
-export function gatherStatistics(): Promise<Statistics> {
-  return Promise.resolve({
-    counters: {},
-    stats: { 'node.uptime': process.uptime(), 'drive.memory.rss': process.memoryUsage.rss() },
-  });
+const DISK_DEADLINE_MS = 2000;
+const OF_STORES = /^(storage_server|drive\.gc)\./;
+const OF_CLIENTS = /^(uploader|downloader|mutable|drive\.(grid|mounts|cache|sftp|repair))\./;
+
+interface Sources {
+  readonly meter: Meter;
+  readonly node: RunningNode;
+  readonly expiry: Expiry;
+  readonly sftp: SftpService;
+  readonly driveInUse: () => Promise<DriveServices | undefined>;
+}
+
+/** Puts together the figures of the parts that are running, and starts none. */
+export class StatisticsService {
+  readonly #process = new ProcessMonitor();
+  readonly #asking = new WeakMap<object, Promise<unknown>>();
+
+  constructor(private readonly sources: Sources) {}
+
+  close(): void {
+    this.#process.close();
+  }
+
+  async gather(): Promise<Statistics> {
+    const { meter, node } = this.sources;
+    const [storage, drive] = await Promise.all([this.storage(), this.#driveStats()]);
+    // A counter that is there from the start has a rate from the start.
+    const runs = (name: string): boolean =>
+      OF_STORES.test(name) ? storage !== undefined : OF_CLIENTS.test(name) && node.role !== 'introducer';
+    const zeros = [...FIGURES].filter(([name, { kind }]) => kind === 'counter' && runs(name));
+    const introduced = node.introduced?.();
+    return {
+      counters: { ...Object.fromEntries(zeros.map(([name]) => [name, 0])), ...meter.counters() },
+      stats: {
+        ...this.#process.stats(),
+        ...storage?.stats,
+        ...drive,
+        ...(introduced && {
+          'drive.introducer.announcements': introduced.announcements.get('storage') ?? 0,
+          'drive.introducer.subscribers': introduced.subscribers.get('storage') ?? 0,
+        }),
+      },
+    };
+  }
+
+  /** Undefined when the node has no stores. */
+  async storage(): Promise<StorageReport | undefined> {
+    const { meter, node, expiry } = this.sources;
+    const disks = node.localDisks();
+    if (disks.length === 0) return undefined;
+    const [crawl, usages] = await Promise.all([
+      this.#promptly(expiry, () => expiry.status()),
+      Promise.all(disks.map(async ({ server }) => server && this.#promptly(server, () => server.usage()))),
+    ]);
+    const nowMs = Date.now();
+    const stats = {
+      ...diskStats(usages.flatMap((usage) => usage ?? [])),
+      ...crawlStats(crawlsOf(crawl), nowMs),
+      ...meter.latencies(),
+    };
+    return { stats, crawl, nowMs };
+  }
+
+  /** A disk that fails or hangs costs only its own figures, and is not asked again before it has answered. */
+  async #promptly<Answer>(source: object, ask: () => Promise<Answer>): Promise<Answer | undefined> {
+    const answer =
+      (this.#asking.get(source) as Promise<Answer | undefined> | undefined) ??
+      ask()
+        .catch(() => undefined)
+        .finally(() => this.#asking.delete(source));
+    this.#asking.set(source, answer);
+    return (await waitForAny([answer], DISK_DEADLINE_MS, undefined)) ? answer : undefined;
+  }
+
+  async #driveStats(): Promise<Statistics['stats']> {
+    const { node, sftp, driveInUse } = this.sources;
+    if (node.role === 'introducer') return {};
+    const services = await driveInUse();
+    const users = {
+      'drive.mounts.active': services?.mounts.list().length ?? 0,
+      'drive.sftp.sessions': sftp.sessionCount,
+    };
+    if (!services) return users;
+    const servers = (await node.connect()).servers();
+    const { pendingFiles, pendingBytes, pendingChanges, failures } = services.drive.status();
+    const { cache, spool } = services.drive.usage();
+    return {
+      ...users,
+      'drive.grid.servers_known': servers.length,
+      'drive.grid.servers_connected': servers.filter((server) => server.status().connected).length,
+      'drive.cache.used': cache.usedBytes,
+      'drive.cache.limit': cache.limitBytes,
+      'drive.spool.used': spool.usedBytes,
+      'drive.spool.limit': spool.limitBytes,
+      'drive.spool.pending_files': pendingFiles,
+      'drive.spool.pending_bytes': pendingBytes,
+      'drive.spool.pending_changes': pendingChanges,
+      'drive.spool.failed_changes': failures.length,
+    };
+  }
 }

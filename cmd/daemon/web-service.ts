@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { chmod, rm } from 'node:fs/promises';
 import { isIPv6 } from 'node:net';
 import type { AddressInfo } from 'node:net';
@@ -6,7 +7,7 @@ import { listenForWeb } from '../../admin/web/server/listener.js';
 import type { ListenerOptions, WebListener } from '../../admin/web/server/listener.js';
 import type { GatewayNode } from '../../admin/web/server/router.js';
 import { hostNamesOf, webEndpointOf } from '../../admin/web/server/settings.js';
-import { replaceFile } from '../../grid/disk/durable.js';
+import { createFile, replaceFile } from '../../grid/disk/durable.js';
 import { messageOf } from '../../grid/errors.js';
 import { cannotListen } from '../../grid/net/listener.js';
 import { readDriveConfig } from '../../grid/node/drive-config.js';
@@ -118,6 +119,11 @@ export class WebService {
     const url = urlOf(listener.address as AddressInfo);
     await replaceFile(this.#urlFile, `${url}\n`, { mode: 0o644 }).catch((error: unknown) =>
       this.#host.warn(`web: cannot write node.url: ${messageOf(error)}`),
+    );
+    // Nothing here asks for the token, but `tahoe status` fails without the file.
+    const tokenFile = join(this.#nodeDirectory, 'private', 'api_auth_token');
+    await createFile(tokenFile, `${randomBytes(32).toString('base64url')}\n`).catch((error: unknown) =>
+      this.#host.warn(`web: cannot write api_auth_token: ${messageOf(error)}`),
     );
     this.#host.warn(`web: listening at ${url}`);
     return { state: 'listening', url };

@@ -44,6 +44,10 @@ export class SftpService {
     return this.#running !== undefined;
   }
 
+  get sessionCount(): number {
+    return this.#running?.server.sessions().length ?? 0;
+  }
+
   async status(): Promise<SftpStatus> {
     const server = this.#running?.server;
     await server?.accounts.refresh();
@@ -95,6 +99,7 @@ export class SftpService {
         root,
         readOnly: !root.isWritable(),
         userName: name,
+        meter: this.#host.meter,
         warn: (message) => this.#log(`${name}: ${message}`),
       });
     };

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { ByteSource, GridFile } from '../../grid/client/grid.js';
+import type { Meter } from '../../grid/stats/meter.js';
 import type { Patience } from './patience.js';
 import type { SealedStore } from './sealed-store.js';
 
@@ -32,11 +33,14 @@ export class BlockCache {
   });
   readonly #files = new LRUCache<string, Promise<GridFile>>({ max: OPEN_FILES });
   readonly #fetching = new Map<string, Promise<Buffer>>();
+  /** Fetched and not read yet. The read that they were fetched for is no hit. */
+  readonly #unread = new WeakSet<Buffer>();
   #unsavedBytes = 0;
 
   constructor(
     private readonly store: SealedStore,
     private readonly patience: Patience,
+    private readonly meter?: Meter,
   ) {}
 
   /** Fills `target`, which must lie within the content. */
@@ -45,6 +49,7 @@ export class BlockCache {
       const index = Math.floor((offset + done) / content.blockSize);
       const start = offset + done - index * content.blockSize;
       const block = this.#memory.get(blockId(content, index)) ?? (await this.#fetch(content, index));
+      if (!this.#unread.delete(block)) this.meter?.count('drive.cache.hits');
       const copied = block.copy(target, done, start);
       if (copied === 0) throw new RangeError(`block ${index} ends at ${block.length}, before ${start}`);
       done += copied;
@@ -107,7 +112,10 @@ export class BlockCache {
       .withDeadline(async (signal) => {
         const file = this.#files.get(content.id) ?? content.open(signal);
         this.#files.set(content.id, file);
-        return (await file).read(index * content.blockSize, content.blockSize, signal);
+        const block = await (await file).read(index * content.blockSize, content.blockSize, signal);
+        this.meter?.count('drive.cache.misses');
+        this.#unread.add(block);
+        return block;
       })
       .catch((error: unknown) => {
         this.#files.delete(content.id);

@@ -1,5 +1,6 @@
 import type { Cap, DirectoryCap, FileCap } from '../../grid/caps/cap.js';
 import type { Grid } from '../../grid/client/grid.js';
+import type { Meter } from '../../grid/stats/meter.js';
 import type { PatienceLimits } from '../cache/patience.js';
 import type { Filesystem } from './filesystem.js';
 
@@ -22,6 +23,7 @@ export interface DriveOptions extends DriveLimits {
   /** Told of faults that no caller is waiting for, in one line without caps. */
   readonly warn: (message: string) => void;
   readonly patience?: PatienceLimits | undefined;
+  readonly meter?: Meter | undefined;
 }
 
 export interface VolumeOptions {
@@ -99,6 +101,8 @@ export interface Drive {
   /** Oldest first. One ends when its file is removed or renamed. */
   conflicts(): Promise<Conflict[]>;
   space(): Promise<DriveSpace>;
+  /** The part of `space` that needs no server. */
+  usage(): Pick<DriveSpace, 'spool' | 'cache'>;
   /** A limit that is left out goes back to its default. Nothing unsent is dropped. */
   setLimits(limits: DriveLimits): Promise<void>;
   /** Stops the write-back and makes the spool durable. What is pending goes on at the next start. */

@@ -59,14 +59,21 @@ function statusOf({ changes }: Ledger): DriveStatus {
   return { pendingFiles, pendingBytes, pendingChanges: changes.size, failures };
 }
 
-async function spaceOf({ space, ledger, spool, cache }: Parts): Promise<DriveSpace> {
+function usageOf({ spool, cache }: Parts): Pick<DriveSpace, 'spool' | 'cache'> {
+  return {
+    spool: { usedBytes: spool.used, limitBytes: spool.capacity },
+    cache: { usedBytes: cache.used, limitBytes: cache.limit },
+  };
+}
+
+async function spaceOf(parts: Parts): Promise<DriveSpace> {
+  const { space, ledger, spool } = parts;
   const available = (await space.onGrid())?.available;
   return {
     gridAvailableBytes: available,
     isGridFull: (available ?? Infinity) < Math.max(FULL_GRID_BYTES, statusOf(ledger).pendingBytes),
     isDiskFull: spool.isDiskFull,
-    spool: { usedBytes: spool.used, limitBytes: spool.capacity },
-    cache: { usedBytes: cache.used, limitBytes: cache.limit },
+    ...usageOf(parts),
   };
 }
 
@@ -106,6 +113,7 @@ export async function openDrive(options: DriveOptions): Promise<Drive> {
     watchNeeds: () => watchNeeds(parts),
     conflicts: () => parts.conflicts.list(),
     space: () => spaceOf(parts),
+    usage: () => usageOf(parts),
     setLimits({ cacheBytes, spoolBytes = Infinity }) {
       parts.spool.limit = spoolBytes;
       return parts.cache.resize(cacheBytes);

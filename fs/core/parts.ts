@@ -50,7 +50,7 @@ export async function openParts(options: DriveOptions): Promise<Parts> {
   const cache = new DiskCache(options.cacheDirectory, secret, options.cacheBytes);
   const { listings: listingStore, blocks: blockStore } = cache;
   const patience = new Patience(limits);
-  const blocks = new BlockCache(blockStore, patience);
+  const blocks = new BlockCache(blockStore, patience, options.meter);
   const files = new StoredFiles(grid, listingStore, patience);
   const reader = new Reader(files, blocks);
   const listings = new ListingCache(grid, listingStore);

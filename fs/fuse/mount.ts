@@ -1,5 +1,6 @@
 import { closeSync } from 'node:fs';
 import { messageOf, TahoeError } from '../../grid/errors.js';
+import type { Meter } from '../../grid/stats/meter.js';
 import type { Filesystem, Owner } from '../core/filesystem.js';
 import { handlersFor, loadAddon } from './binding.js';
 import { errorReporter } from './errno.js';
@@ -10,6 +11,7 @@ import { operationsOn } from './operations.js';
 export interface MountOptions {
   readonly allowOther: boolean;
   readonly warn: (message: string) => void;
+  readonly meter?: Meter | undefined;
 }
 
 export interface Mount {
@@ -39,12 +41,12 @@ const libfuseOptions = [
 export async function mountFilesystem(
   filesystem: Filesystem,
   mountpoint: string,
-  { allowOther, warn }: MountOptions,
+  { allowOther, warn, meter }: MountOptions,
 ): Promise<Mount> {
   const addon = await loadAddon();
   const files = new OpenFiles(filesystem);
   const errnoOf = errorReporter((message) => warn(`${quote(mountpoint)}: ${message}`));
-  const handlers = handlersFor(addon, operationsOn(filesystem, files, ownerView(allowOther)), errnoOf);
+  const handlers = handlersFor(addon, operationsOn(filesystem, files, ownerView(allowOther), meter), errnoOf);
   const kernelOptions = [
     'default_permissions',
     filesystem.readOnly ? 'ro' : 'rw',

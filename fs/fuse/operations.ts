@@ -1,6 +1,7 @@
 import { constants } from 'node:fs';
 import { dirname } from 'node:path';
 import { hasCode } from '../../grid/errors.js';
+import type { Meter } from '../../grid/stats/meter.js';
 import { FsError } from '../core/errors.js';
 import type { Filesystem, FsNode, NewNode, Owner, Stats } from '../core/filesystem.js';
 import { wallClock } from '../tree/clock.js';
@@ -24,6 +25,7 @@ export function operationsOn(
   filesystem: Filesystem,
   files: OpenFiles,
   shownOwner: (stored: Owner) => Owner,
+  meter: Meter | undefined,
 ): Operations {
   const attributes = (stats: Stats): [Float64Array] => statReply(stats, shownOwner(stats));
 
@@ -57,7 +59,7 @@ export function operationsOn(
     },
     readlink: async (_, path: string) => [await (await files.find(path)).readLink()],
     ...nameOperations(filesystem, files),
-    ...fileOperations(filesystem, files),
+    ...fileOperations(filesystem, files, meter),
     ...directoryOperations(files),
     ...xattrOperations(files),
   };
@@ -92,7 +94,7 @@ function nameOperations(filesystem: Filesystem, files: OpenFiles): Operations {
   };
 }
 
-function fileOperations(filesystem: Filesystem, files: OpenFiles): Operations {
+function fileOperations(filesystem: Filesystem, files: OpenFiles, meter: Meter | undefined): Operations {
   return {
     async create(call, path: string, mode: number) {
       try {
@@ -111,13 +113,17 @@ function fileOperations(filesystem: Filesystem, files: OpenFiles): Operations {
       if (clearsSetId) await clearSetId(node);
       return [await files.addFile(path, await node.open(options))];
     },
-    read: ({ handle }, ...[, , target, , low, high]: Transfer) =>
-      files.file(handle).read(target, wide(low, high)),
+    async read({ handle }, ...[, , target, , low, high]: Transfer) {
+      const length = await files.file(handle).read(target, wide(low, high));
+      meter?.count('drive.mounts.bytes_read', length);
+      return length;
+    },
     async write({ handle, flags, clearsSetId }, ...[, , data, length, low, high]: Transfer) {
       const file = files.file(handle);
       if (clearsSetId) await clearSetId(file.node);
       // The kernel's idea of the end misses what was appended elsewhere.
       await file.write(data, flags & O_APPEND ? 'end' : wide(low, high));
+      meter?.count('drive.mounts.bytes_written', length);
       return length;
     },
     async ftruncate({ handle, clearsSetId }, ...[, , low, high]: [string, number, number, number]) {

@@ -1,3 +1,4 @@
+import type { Meter } from '../stats/meter.js';
 import type { StorageServer } from '../storage/server.js';
 
 export interface EncodingParameters {
@@ -20,4 +21,5 @@ export interface GridContext {
   readonly convergenceSecret: Buffer;
   /** The bytes of `private/secret`, from which lease secrets derive. */
   readonly leaseSecret: Buffer;
+  readonly meter?: Meter | undefined;
 }

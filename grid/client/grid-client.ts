@@ -10,6 +10,7 @@ import { DEFAULT_TIMING, Requests } from '../mutable/requests.js';
 import type { Timing } from '../mutable/requests.js';
 import { Signers } from '../mutable/signers.js';
 import { MutableStore } from '../mutable/store.js';
+import { countedReads, countedUpload } from '../stats/transfers.js';
 import type { GridContext } from './context.js';
 import type { Grid } from './grid.js';
 import { gridSpace } from './space.js';
@@ -41,8 +42,13 @@ export async function openGrid(
   }
 
   const immutable: Pick<Grid, 'upload' | 'openImmutable'> = {
-    upload: foreground((source, options) => uploadImmutable(context, source, options)),
-    openImmutable: foreground((cap, options) => openImmutable(context, cap, options)),
+    upload: foreground((source, options) =>
+      countedUpload(context.meter, options, (watched) => uploadImmutable(context, source, watched)),
+    ),
+    openImmutable: foreground(async (cap, options) => {
+      const file = await openImmutable(context, cap, options);
+      return cap.kind === 'literal' ? file : countedReads(context.meter, 'immutable', file);
+    }),
   };
   const directories = new Directories(mutable, immutable);
 

@@ -10,6 +10,7 @@ import type {
   MutableVersion,
 } from '../client/grid.js';
 import type { MutableStore } from '../mutable/store.js';
+import { countedReads } from '../stats/transfers.js';
 import type { DirectoryDelta, DirectoryEntry, DirectoryListing } from './listing.js';
 import { PackedListing, checkDirectorySize, packEntries } from './table.js';
 
@@ -31,16 +32,6 @@ function readWhole(file: ByteSource, signal: AbortSignal | undefined): Promise<B
 
 function isSame(a: MutableVersion | undefined, b: MutableVersion): boolean {
   return a?.sequence === b.sequence && a.rootHash === b.rootHash;
-}
-
-async function load<File extends FileCap>(
-  cap: DirectoryCap<File>,
-  file: MutableFile,
-  known: PackedListing<File> | undefined,
-  signal: AbortSignal | undefined,
-): Promise<PackedListing<File>> {
-  if (known && isSame(known.version, file.version)) return known;
-  return new PackedListing(cap, file.version, await readWhole(file, signal));
 }
 
 /** Directories, on top of mutable and immutable files. */
@@ -75,7 +66,7 @@ export class Directories {
     const { file } = cap;
     if (file.kind === 'mutable-read' || file.kind === 'mutable-write') {
       const seen = known?.version?.sequence;
-      return this.mutable.read(file, { seen, signal }, (content) => load(cap, content, known, signal));
+      return this.mutable.read(file, { seen, signal }, (content) => this.#load(cap, content, known, signal));
     }
     if (known) return known;
     checkDirectorySize(file.size);
@@ -90,12 +81,23 @@ export class Directories {
   ): Promise<DirectoryListing> {
     let latest = adopt(cap, known);
     return this.mutable.change(cap.file, { seen: latest?.version?.sequence, signal }, async (turn) => {
-      const listing = await turn.current(latest, (content) => load(cap, content, latest, signal));
+      const listing = await turn.current(latest, (content) => this.#load(cap, content, latest, signal));
       latest = listing;
       const delta = decide(listing);
       if (delta.size === 0 && turn.settled) return listing;
       const table = listing.apply(delta);
       return new PackedListing(cap, await turn.write(bufferSource(table.packed)), table);
     });
+  }
+
+  async #load<File extends FileCap>(
+    cap: DirectoryCap<File>,
+    file: MutableFile,
+    known: PackedListing<File> | undefined,
+    signal: AbortSignal | undefined,
+  ): Promise<PackedListing<File>> {
+    if (known && isSame(known.version, file.version)) return known;
+    const counted = countedReads(this.mutable.services.requests.context.meter, 'mutable', file);
+    return new PackedListing(cap, file.version, await readWhole(counted, signal));
   }
 }

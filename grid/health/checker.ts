@@ -1,4 +1,5 @@
 import type { MutableStore } from '../mutable/store.js';
+import { countCheck } from '../stats/transfers.js';
 import { Caller } from './immutable/caller.js';
 import { checkImmutable } from './immutable/check.js';
 import { checkMutable } from './mutable/check.js';
@@ -12,10 +13,12 @@ export function gridChecker(mutable: MutableStore): Checker {
     async check(cap, options = {}) {
       const file = 'file' in cap ? cap.file : cap;
       if (file.kind === 'literal') return undefined;
-      if (file.kind === 'chk' || file.kind === 'chk-verify') {
-        return checkImmutable(context, caller, file.verifier(), options);
-      }
-      return checkMutable(mutable, file, options);
+      const report =
+        file.kind === 'chk' || file.kind === 'chk-verify'
+          ? await checkImmutable(context, caller, file.verifier(), options)
+          : await checkMutable(mutable, file, options);
+      countCheck(context.meter, report);
+      return report;
     },
   };
 }

@@ -1,6 +1,7 @@
 import type { MutableCap } from '../caps/cap.js';
 import type { MutableFile } from '../client/grid.js';
 import { NotEnoughSharesError, RollbackError } from '../errors.js';
+import { countedReads } from '../stats/transfers.js';
 import { RaceError, replacedError } from './errors.js';
 import { bestVersion, recover, unrecoverableError } from './recover.js';
 import type { MutableServices } from './recover.js';
@@ -73,5 +74,8 @@ export async function openMutable(
       throw error instanceof RaceError ? replacedError() : error;
     });
   }
-  return { version, size, segmentSize, read };
+  return {
+    version,
+    ...countedReads(services.requests.context.meter, 'mutable', { size, segmentSize, read }),
+  };
 }

@@ -8,6 +8,7 @@ import type {
 } from '../client/grid.js';
 import { TahoeError, UnhappyError } from '../errors.js';
 import { permutedServers } from '../placement/permute.js';
+import { countPublish } from '../stats/transfers.js';
 import { Changes } from './change.js';
 import type { ChangeOptions } from './change.js';
 import { draftWhole } from './draft.js';
@@ -61,6 +62,7 @@ export class MutableStore {
     } finally {
       await draft.close();
     }
+    countPublish(requests.context.meter, source.size);
     return nameOf(draft.version);
   }
 
@@ -116,7 +118,7 @@ export class MutableStore {
       const range = { offset, length: source.size };
       const patch = mayPatch && (await draftPatch(turn, base.signed, content, range));
       if (!patch) return turn.write(content);
-      return turn.publish(patch).catch((error: unknown) => {
+      return turn.publish(patch, source.size).catch((error: unknown) => {
         if (!(error instanceof UnhappyError)) throw error;
         // A patch cannot move a share to another server, but the whole file can.
         mayPatch = false;

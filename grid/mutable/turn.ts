@@ -2,6 +2,7 @@ import type { MutableWriteCap } from '../caps/cap.js';
 import type { ByteSource, MutableVersion } from '../client/grid.js';
 import { FormatError, NotEnoughSharesError, RollbackError } from '../errors.js';
 import { happiness } from '../placement/happiness.js';
+import { countPublish } from '../stats/transfers.js';
 import type { StorageServer } from '../storage/server.js';
 import { draftWhole, publishId } from './draft.js';
 import type { Draft, DraftPlan } from './draft.js';
@@ -141,8 +142,8 @@ export class Turn {
     return this.publish(await draftWhole(await this.plan(source.size), source, this.services.stateDirectory));
   }
 
-  /** Closes the draft. */
-  async publish(draft: Draft): Promise<MutableVersion> {
+  /** Closes the draft. `newBytes` is how much of the file it replaces. */
+  async publish(draft: Draft, newBytes = draft.version.size): Promise<MutableVersion> {
     const { survey, services, history, cap } = this;
     try {
       const old = (survey.best?.sequence ?? -1) >= this.floor ? this.base() : survey.best;
@@ -161,6 +162,7 @@ export class Turn {
     } finally {
       await draft.close();
     }
+    countPublish(services.requests.context.meter, newBytes);
     await services.marks.raise(cap, draft.version.sequence);
     return nameOf(draft.version);
   }

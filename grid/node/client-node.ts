@@ -50,6 +50,7 @@ async function start(
     preferredServers: new Set(config.list('client', 'peers.preferred')),
     convergenceSecret: await readOrCreateSecret(nodeDirectory, 'convergence'),
     leaseSecret: await readOrCreateSecret(nodeDirectory, 'secret'),
+    meter: host.meter,
   };
 
   let own: OwnStorage | undefined;

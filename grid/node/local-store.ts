@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { basename } from 'node:path';
 import { ServerError, messageOf } from '../errors.js';
+import type { Meter } from '../stats/meter.js';
 import { DiskServer } from '../storage/disk/disk-server.js';
 import type { ServerIdentity, ServerStatus, StorageServer } from '../storage/server.js';
 import type { LocalDisk } from './local-disks.js';
@@ -23,6 +24,7 @@ export interface StoreHost {
   readonly runningProcess?: RunningProcess;
   /** The clock of the leases, in milliseconds since 1970. */
   readonly now?: () => number;
+  readonly meter?: Meter | undefined;
 }
 
 interface LocalStoreOptions extends StoreHost {
@@ -111,13 +113,13 @@ export class LocalStore implements StorageServer {
   }
 
   async #connect(): Promise<void> {
-    const { directory, expected, claim, warn, runningProcess, now } = this.#options;
+    const { directory, expected, claim, warn, runningProcess, now, meter } = this.#options;
     const folder = await readStoreFolder(directory, expected);
     const { identity, settings, checkPresent, warning } = folder;
     claim(identity);
     await checkNotRunning(directory, runningProcess);
     if (this.#is('closed')) return;
-    const server = await DiskServer.open({ ...settings, identity, checkPresent, now });
+    const server = await DiskServer.open({ ...settings, identity, checkPresent, now, meter });
     const service = await serveEmbeddedStore(directory, folder.config, server, warn);
     async function close(): Promise<void> {
       await service?.close();

@@ -12,11 +12,19 @@ export interface IntroducerStatus extends ServerStatus {
   readonly name: string;
 }
 
+/** How many of each an introducer has, by the name of the service. */
+export interface Introduced {
+  readonly announcements: ReadonlyMap<string, number>;
+  readonly subscribers: ReadonlyMap<string, number>;
+}
+
 export interface RunningNode {
   readonly role: 'client' | 'storage' | 'introducer';
   /** Where others reach this node. */
   readonly locations: readonly string[];
   introducers(): IntroducerStatus[];
+  /** Only an introducer has it. */
+  introduced?(): Introduced;
   /** The stores that this process may look after. None while it is a client only. */
   localDisks(): LocalDisk[];
   /**

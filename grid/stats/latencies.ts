@@ -29,14 +29,14 @@ export const PERCENTILES = [
 /** The durations of the last thousand calls of one operation. */
 export class Latencies {
   readonly #ring = new Float64Array(WINDOW);
-  #added = 0;
+  calls = 0;
 
   add(seconds: number): void {
-    this.#ring[this.#added++ % WINDOW] = seconds;
+    this.#ring[this.calls++ % WINDOW] = seconds;
   }
 
   summary(): Record<string, number | null> {
-    const sorted = this.#ring.slice(0, this.#added).sort();
+    const sorted = this.#ring.slice(0, this.calls).sort();
     const size = sorted.length;
     const summary: Record<string, number | null> = {
       samplesize: size,

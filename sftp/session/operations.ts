@@ -2,6 +2,7 @@ import { FsError } from '../../fs/core/errors.js';
 import type { FsNode } from '../../fs/core/filesystem.js';
 import { PROCESS_OWNER, S_IFDIR } from '../../fs/tree/attributes.js';
 import { hasCode } from '../../grid/errors.js';
+import type { Meter } from '../../grid/stats/meter.js';
 import type { WantedAttributes } from '../protocol/attributes.js';
 import {
   attributesReply,
@@ -27,6 +28,7 @@ export interface Session {
   readonly paths: Paths;
   readonly handles: Handles;
   readonly userName: string;
+  readonly meter: Meter | undefined;
   /** Aborts when nobody is left to hear a reply. */
   readonly signal: AbortSignal;
 }
@@ -68,10 +70,11 @@ async function nodeToSet(paths: Paths, path: Buffer, { size, mode }: WantedAttri
 }
 
 /** The requests whose answer is a bare status. */
-async function perform({ paths, handles }: Session, request: Request): Promise<void> {
+async function perform({ paths, handles, meter }: Session, request: Request): Promise<void> {
   switch (request.kind) {
     case 'write':
-      return handles.file(request.handle).write(request.data, request.offset);
+      await handles.file(request.handle).write(request.data, request.offset);
+      return meter?.count('drive.sftp.bytes_written', request.data.length);
     case 'close':
       return handles.close(request.handle);
     case 'fsync': {
@@ -131,9 +134,11 @@ export async function answer(session: Session, id: number, request: Request): Pr
     case 'opendir':
       return handleReply(id, await handles.add(() => openDirectory(paths, request.path)));
     case 'read':
-      return dataReply(id, request.length, (target) =>
-        handles.file(request.handle).read(target, request.offset),
-      );
+      return dataReply(id, request.length, async (target) => {
+        const found = await handles.file(request.handle).read(target, request.offset);
+        session.meter?.count('drive.sftp.bytes_read', Math.min(found, request.length));
+        return found;
+      });
     case 'readdir':
       return namesReply(id, await handles.directory(request.handle).nextPage(userName, handles.unreadNames));
     case 'stat':

@@ -3,6 +3,7 @@ import type { Drive } from '../../fs/core/drive-api.js';
 import { limitWarnings } from '../../fs/core/warnings.js';
 import type { DirectoryCap } from '../../grid/caps/cap.js';
 import { messageOf } from '../../grid/errors.js';
+import type { Meter } from '../../grid/stats/meter.js';
 import { statusReply } from '../protocol/replies.js';
 import { isFault, statusOf } from '../protocol/status.js';
 import { Exchange } from './exchange.js';
@@ -15,6 +16,7 @@ export interface SftpAccess {
   readonly root: DirectoryCap;
   readonly readOnly: boolean;
   readonly userName: string;
+  readonly meter?: Meter | undefined;
   /** Told of faults, in one line without caps. */
   warn(message: string): void;
 }
@@ -24,12 +26,13 @@ export interface SftpAccess {
  * every reply is written and all handles are released. The caller sends the status and closes the channel.
  */
 export async function serveSftp(channel: Duplex, access: SftpAccess): Promise<number> {
-  const { drive, root, readOnly, userName } = access;
+  const { drive, root, readOnly, userName, meter } = access;
+  meter?.count('drive.sftp.sessions_opened');
   const warn = limitWarnings((message) => access.warn(message));
   const paths = new Paths(drive.stagingView(), root, readOnly);
   const handles = new Handles();
   const exchange = new Exchange(channel, (id, request, signal) =>
-    answer({ paths, handles, userName, signal }, id, request).catch((error: unknown) => {
+    answer({ paths, handles, userName, meter, signal }, id, request).catch((error: unknown) => {
       if (isFault(error)) warn(`${request.kind} failed: ${messageOf(error)}`);
       return statusReply(id, statusOf(error));
     }),

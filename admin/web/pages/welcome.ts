@@ -1,3 +1,4 @@
+import type { Introduced } from '../../../grid/node/running-node.js';
 import { formatBytes } from '../../text/amounts.js';
 import { html, shownName, table } from './html.js';
 import type { Html } from './html.js';
@@ -10,6 +11,7 @@ interface Peer {
 export interface NodeSummary {
   readonly nickname: string;
   readonly role: 'client' | 'storage' | 'introducer';
+  readonly introduced?: Introduced | undefined;
   readonly introducers: readonly (Peer & { readonly name: string })[];
   readonly servers: readonly (Peer & {
     readonly id: string;
@@ -24,7 +26,13 @@ function connectionStatus({ connected, problem }: Peer): string {
   return connected ? 'Connected' : `Reconnecting${problem ? ` (last error: ${problem})` : ''}`;
 }
 
-export function welcomeJson({ introducers, servers }: NodeSummary): object {
+export function welcomeJson({ introducers, servers, introduced }: NodeSummary): object {
+  if (introduced) {
+    return {
+      subscription_summary: Object.fromEntries(introduced.subscribers),
+      announcement_summary: Object.fromEntries(introduced.announcements),
+    };
+  }
   return {
     introducers: { statuses: introducers.map(connectionStatus) },
     servers: servers.map((server) => ({
@@ -83,5 +91,9 @@ function clientSections({ servers, introducers }: NodeSummary): Html {
 export function welcomePage(node: NodeSummary): Html {
   return html`<h1>${shownName(node.nickname || 'Welcome')}</h1>
     <p class="muted">${ROLES[node.role]} of a Tahoe-LAFS grid</p>
+    <p>
+      <a href="/statistics">Statistics</a>
+      ${node.role !== 'introducer' && html`· <a href="/storage">Storage</a>`}
+    </p>
     ${node.role !== 'introducer' && clientSections(node)}`;
 }

@@ -25,6 +25,12 @@ async function furlPath(nodeDirectory: string): Promise<string> {
   return path;
 }
 
+function byService(entries: readonly { readonly serviceName: string }[]): Map<string, number> {
+  const counts = new Map<string, number>();
+  for (const { serviceName } of entries) counts.set(serviceName, (counts.get(serviceName) ?? 0) + 1);
+  return counts;
+}
+
 export function startIntroducerNode(
   nodeDirectory: string,
   config: ConfigFile,
@@ -37,13 +43,18 @@ export function startIntroducerNode(
     const locations = addresses.map(formatLocation);
     const tub = keep(new Tub({ pem: await readOrCreateCertificate(nodeDirectory), locations, warn }));
     const path = await furlPath(nodeDirectory);
-    tub.register((await renewFurlFile(path, tub.tubId, locations)).swissnum, new IntroducerServer());
+    const server = new IntroducerServer();
+    tub.register((await renewFurlFile(path, tub.tubId, locations)).swissnum, server);
     keep(await listen(endpoints, { foolscap: tub, warn }));
     warn(`introducer running at ${locations.join(', ')}; its FURL is in ${path}`);
     return {
       role: 'introducer' as const,
       locations,
       introducers: () => [],
+      introduced: () => ({
+        announcements: byService(server.announcements()),
+        subscribers: byService(server.subscribers()),
+      }),
       localDisks: () => [],
       connect: () =>
         Promise.reject(

@@ -26,14 +26,14 @@ export function startOwnStorage(
   nodeDirectory: string,
   config: ConfigFile,
   nickname: string,
-  { warn, now }: StoreHost,
+  { warn, now, meter }: StoreHost,
 ): Promise<OwnStorage> {
   return openParts(async (keep) => {
     const listening = await resolveListening(config, 'a node with [storage] enabled');
     await completeIdentity(nodeDirectory, storageSettingsOf(config).directory);
     const { identity, settings, checkPresent } = await readStoreFolder(nodeDirectory);
     const storage = keep(
-      await DiskServer.open({ ...settings, identity: { ...identity, nickname }, checkPresent, now }),
+      await DiskServer.open({ ...settings, identity: { ...identity, nickname }, checkPresent, now, meter }),
     );
     const service = keep(await serveStorage(nodeDirectory, storage, listening, warn));
     warn(`serving storage at ${service.locations.join(', ')}${settings.readOnly ? ', read-only' : ''}`);

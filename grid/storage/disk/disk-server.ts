@@ -1,5 +1,7 @@
 import { fromBase32, toBase32 } from '../../encoding/base32.js';
 import { ServerError, hasCode, messageOf } from '../../errors.js';
+import type { Operation } from '../../stats/latencies.js';
+import { Meter } from '../../stats/meter.js';
 import { ConflictingWriteError, NoSpaceError } from '../errors.js';
 import type {
   Allocation,
@@ -16,6 +18,7 @@ import type {
 import { writeAdvisory } from './advisories.js';
 import { Buckets } from './buckets.js';
 import type { Bucket } from './buckets.js';
+import { IMMUTABLE } from './container.js';
 import { StorageLayout, discard } from './layout.js';
 import type { IncomingFile } from './layout.js';
 import { Lease } from './lease.js';
@@ -49,6 +52,20 @@ export interface DiskServerOptions {
   readonly uploadIdleTimeoutMs?: number;
   /** Milliseconds since 1970, for leases. */
   readonly now?: () => number;
+  /** The stores of a node share one, which so holds their sum. */
+  readonly meter?: Meter | undefined;
+}
+
+/** In bytes. `total` and the `free` figures are of the whole disk. */
+export interface StoreUsage {
+  readonly diskId: string;
+  readonly total: number;
+  readonly free: number;
+  readonly freeForRoot: number;
+  readonly reserved: number;
+  readonly available: number;
+  /** The size of the shares that are being received. */
+  readonly allocated: number;
 }
 
 interface DiskAllocation extends Allocation {
@@ -74,6 +91,7 @@ export class DiskServer implements StorageServer {
   readonly #options: DiskServerOptions;
   readonly #layout: StorageLayout;
   readonly #buckets: Buckets;
+  readonly #meter: Meter;
   /** Each with the name of its bucket. */
   readonly #uploads = new Map<Upload, string>();
   readonly #requests = new Set<Promise<unknown>>();
@@ -82,6 +100,7 @@ export class DiskServer implements StorageServer {
   private constructor(options: DiskServerOptions) {
     this.identity = options.identity;
     this.#options = options;
+    this.#meter = options.meter ?? new Meter();
     this.#layout = new StorageLayout(options.directory, options.checkPresent);
     this.#buckets = new Buckets(this.#layout);
   }
@@ -124,11 +143,20 @@ export class DiskServer implements StorageServer {
     }, signal);
   }
 
+  usage(): Promise<StoreUsage> {
+    return this.#serve(async () => {
+      const [disk, diskId] = await Promise.all([this.#layout.diskSpace(), this.#layout.diskId()]);
+      const allocated = [...this.#uploads.keys()].reduce((sum, { size }) => sum + size, 0);
+      const reserved = this.#options.reservedSpace ?? 0;
+      return { ...disk, diskId, reserved, allocated, available: this.#available(disk.free) };
+    });
+  }
+
   listShares(kind: ShareKind, storageIndex: Buffer, signal?: AbortSignal): Promise<number[]> {
-    return this.#serve(
-      () => this.#buckets.withBucket(bucketName(storageIndex), 'read', (bucket) => bucket.list(kind)),
-      signal,
-    );
+    const list = (): Promise<number[]> =>
+      this.#buckets.withBucket(bucketName(storageIndex), 'read', (bucket) => bucket.list(kind));
+    // Tahoe-LAFS has no counter for listing mutable shares.
+    return kind === 'immutable' ? this.#timed('get', signal, list) : this.#serve(list, signal);
   }
 
   async readShare(
@@ -149,14 +177,14 @@ export class DiskServer implements StorageServer {
     range: ByteRange,
     signal?: AbortSignal,
   ): Promise<{ data: Buffer; shareLength: number }> {
-    return this.#serve(() => {
+    return this.#timed(kind === 'immutable' ? 'read' : 'readv', signal, () => {
       checkShareNumber(shareNumber);
       checkRange(range);
       return this.#buckets.withShare(kind, bucketName(storageIndex), shareNumber, async (file) => ({
         data: await file.read(range),
         shareLength: file.container.length,
       }));
-    }, signal);
+    });
   }
 
   /** Two clients may send one share at once, so that neither a twin nor an abandoned upload blocks another. */
@@ -167,7 +195,7 @@ export class DiskServer implements StorageServer {
     secrets: LeaseSecrets,
     signal?: AbortSignal,
   ): Promise<DiskAllocation> {
-    return this.#serve(() => {
+    return this.#timed('allocate', signal, () => {
       shareNumbers.forEach(checkShareNumber);
       checkNumber('a share size', shareSize, 1);
       const name = bucketName(storageIndex);
@@ -189,11 +217,11 @@ export class DiskServer implements StorageServer {
         }
         return { alreadyHave, writers };
       });
-    }, signal);
+    });
   }
 
   updateSlot(storageIndex: Buffer, request: SlotRequest, signal?: AbortSignal): Promise<SlotResult> {
-    return this.#serve(() => {
+    return this.#timed('writev', signal, () => {
       checkSlotRequest(request);
       return this.#buckets.withBucket(bucketName(storageIndex), 'write', (bucket) =>
         testAndSet(bucket, request, {
@@ -202,7 +230,7 @@ export class DiskServer implements StorageServer {
           checkSpace: (created, grown) => this.#checkSlotSpace(created, grown),
         }),
       );
-    }, signal);
+    });
   }
 
   async addLease(storageIndex: Buffer, secrets: LeaseSecrets, signal?: AbortSignal): Promise<void> {
@@ -211,13 +239,13 @@ export class DiskServer implements StorageServer {
 
   /** As `addLease`, and tells how many shares there are. */
   leaseShares(storageIndex: Buffer, secrets: LeaseSecrets, signal?: AbortSignal): Promise<number> {
-    return this.#serve(() => {
+    return this.#timed('add-lease', signal, () => {
       const lease = this.#lease(secrets);
       return this.#buckets.withBucket(bucketName(storageIndex), 'write', async (bucket) => {
         await bucket.addLease(lease);
         return bucket.shares.size;
       });
-    }, signal);
+    });
   }
 
   reportCorruption(
@@ -227,7 +255,8 @@ export class DiskServer implements StorageServer {
     reason: string,
   ): Promise<void> {
     return this.#serve(async () => {
-      await this.readShare(kind, storageIndex, shareNumber, { offset: 0, length: 0 });
+      checkShareNumber(shareNumber);
+      await this.#buckets.withShare(kind, bucketName(storageIndex), shareNumber, () => Promise.resolve());
       if ((await this.#layout.diskSpace()).free - (this.#options.reservedSpace ?? 0) < reason.length) return;
       const advisory = { kind, bucket: bucketName(storageIndex), shareNumber, reason, timeMs: this.now() };
       await this.#layout.withFolders(() => writeAdvisory(this.#layout.advisories, advisory));
@@ -256,6 +285,8 @@ export class DiskServer implements StorageServer {
       const chosen = new Set([...this.#uploads.values()].includes(name) ? [] : choose(record));
       const removed = record.shares.filter((share) => chosen.has(share));
       if (removed.length > 0) await bucket.remove(removed.map(({ number }) => number));
+      this.#meter.count('drive.gc.shares_deleted', removed.length);
+      for (const { bytes } of removed) this.#meter.count('storage_server.bytes_freed', bytes);
       return { bucket: record, removed };
     };
     return this.#withRecord(name, 'write', sweep, signal);
@@ -289,6 +320,14 @@ export class DiskServer implements StorageServer {
           await this.#layout.setAside(name, shareNumber);
       });
     });
+  }
+
+  #timed<Result>(
+    operation: Operation,
+    signal: AbortSignal | undefined,
+    request: () => Promise<Result>,
+  ): Promise<Result> {
+    return this.#serve(() => this.#meter.time(operation, request), signal);
   }
 
   async #serve<Result>(request: () => Promise<Result>, signal?: AbortSignal): Promise<Result> {
@@ -336,27 +375,40 @@ export class DiskServer implements StorageServer {
   }
 
   #startUpload(name: string, number: number, size: number, lease: Lease): Upload {
+    const leaseRecord = lease.record('immutable', 2);
+    const fileBytes = IMMUTABLE.data + size + leaseRecord.length;
     const upload: Upload = new Upload(size, {
       idleTimeoutMs: this.#options.uploadIdleTimeoutMs ?? UPLOAD_IDLE_TIMEOUT_MS,
-      leaseRecord: lease.record('immutable', 2),
-      serve: (request, signal) => this.#serve(request, signal),
+      leaseRecord,
+      serve: (request, signal) => this.#timed('write', signal, request),
       createFile: () => this.#layout.createIncoming(),
       finish: (file) =>
-        this.#buckets.withBucket(name, 'write', (bucket) => this.#finishUpload(bucket, number, file, lease)),
-      release: () => this.#uploads.delete(upload),
+        this.#meter.time('close', () =>
+          this.#buckets.withBucket(name, 'write', async (bucket) => {
+            if (await this.#finishUpload(bucket, number, file, lease))
+              this.#meter.count('storage_server.bytes_added', fileBytes);
+          }),
+        ),
+      release: () => {
+        if (!upload.isStored) this.#meter.count('storage_server.abort');
+        this.#uploads.delete(upload);
+      },
     });
     this.#uploads.set(upload, name);
     return upload;
   }
 
-  async #finishUpload(bucket: Bucket, number: number, file: IncomingFile, lease: Lease): Promise<void> {
+  /** Resolves to false when a twin was first. */
+  async #finishUpload(bucket: Bucket, number: number, file: IncomingFile, lease: Lease): Promise<boolean> {
     if (bucket.hasWhole(number)) {
       await discard(file);
       await this.#vouchFor(bucket, lease);
-    } else if (bucket.numbersOf('mutable').length > 0 || bucket.unreadable.has(number)) {
-      throw new ConflictingWriteError(`another file has taken the place of share ${number}`);
-    } else {
-      await bucket.install(number, file);
+      return false;
     }
+    if (bucket.numbersOf('mutable').length > 0 || bucket.unreadable.has(number)) {
+      throw new ConflictingWriteError(`another file has taken the place of share ${number}`);
+    }
+    await bucket.install(number, file);
+    return true;
   }
 }

@@ -103,9 +103,9 @@ export class StorageLayout {
     return action();
   }
 
-  async diskSpace(): Promise<{ free: number; total: number }> {
-    const { bavail, blocks, bsize } = await this.withFolders(() => statfs(this.#shares));
-    return { free: bavail * bsize, total: blocks * bsize };
+  async diskSpace(): Promise<{ free: number; freeForRoot: number; total: number }> {
+    const { bavail, bfree, blocks, bsize } = await this.withFolders(() => statfs(this.#shares));
+    return { free: bavail * bsize, freeForRoot: bfree * bsize, total: blocks * bsize };
   }
 
   async diskId(): Promise<string> {

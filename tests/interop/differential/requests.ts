@@ -147,8 +147,6 @@ const DIFFERENT = [
   [302, 400, 'POST /uri/$D?t=mkdir&name=w&when_done=http://elsewhere.invalid/'],
   [200, 400, 'POST /uri/$D?t=relink&from_name=full&to_dir=$D/full'],
   [200, 404, 'GET /tahoe.css'],
-  [200, 404, 'GET /storage'],
-  [200, 404, 'GET /statistics'],
   [200, 400, 'GET /uri/$D?t=rename-form&name=a.txt'],
 ];
 
