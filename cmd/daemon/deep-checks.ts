@@ -1,6 +1,6 @@
-import { EventEmitter } from 'node:events';
 import { readdir, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
+import { fitting } from '../../admin/dashboard/fitting.js';
 import { parseCap } from '../../grid/caps/parse.js';
 import type { Grid } from '../../grid/client/grid.js';
 import { NoSuchChildError } from '../../grid/directory/errors.js';
@@ -37,26 +37,26 @@ async function findRoot(
 
 /** The weakest that fit in a reply. A file may have been named after a cap. */
 function reportable(summary: DeepCheckSummary): DeepCheckSummary {
-  let room = MAX_FINDINGS_BYTES;
-  const findings = summary.findings
-    .map((finding): Finding => ({ ...finding, path: withoutCaps(finding.path) }))
-    .filter((finding) => (room -= Buffer.byteLength(JSON.stringify(finding)) + 1) >= 0);
-  return { ...summary, findings };
-}
-
-interface Events {
-  /** Of a run that reached its end, with the roots that it covered. */
-  finished: [summary: DeepCheckSummary, roots: readonly Root[], flags: { verify: boolean; repair: boolean }];
+  const findings = summary.findings.map((finding): Finding => ({
+    ...finding,
+    path: withoutCaps(finding.path),
+  }));
+  return { ...summary, findings: fitting(findings, MAX_FINDINGS_BYTES) };
 }
 
 /** The deep-checks that an operator has asked for. */
-export class DeepChecks extends EventEmitter<Events> {
+export class DeepChecks {
+  /** Awaited for a run that reached its end, with the roots that it covered. */
+  onFinished?: (
+    summary: DeepCheckSummary,
+    roots: readonly Root[],
+    flags: { verify: boolean },
+  ) => Promise<void>;
   readonly #directory: string;
   /** By checkpoint file, which only one run may use. */
   readonly #running = new Map<string, { readonly signal: AbortSignal; readonly result: Promise<unknown> }>();
 
   constructor(nodeDirectory: string) {
-    super();
     this.#directory = join(nodeDirectory, 'private', 'deep-checks');
   }
 
@@ -86,7 +86,7 @@ export class DeepChecks extends EventEmitter<Events> {
     const summary = await result.catch((error: unknown) => {
       throw signal.aborted ? new TahoeError('the daemon is stopping; run the same command to resume') : error;
     });
-    this.emit('finished', summary, roots, { verify, repair });
+    await this.onFinished?.(summary, roots, { verify });
     return reportable(summary);
   }
 

@@ -136,6 +136,14 @@ export function createHandlers(daemon: DaemonState): Handlers {
       return upkeep.sweep(params, { signal: AbortSignal.any([signal, daemon.closing]), progress });
     },
 
+    async dashboard({ patienceMs }) {
+      return (await daemon.services).monitor.view(patienceMs);
+    },
+
+    async history({ names, span }) {
+      return (await daemon.services).monitor.history.read(names, span);
+    },
+
     async gateway() {
       const services = await daemon.services;
       await services.useDrive();

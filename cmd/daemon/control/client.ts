@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import type { Socket } from 'node:net';
+import { addAbortSignal } from 'node:stream';
 import { TahoeError, hasCode } from '../../../grid/errors.js';
 import { logPath } from '../log.js';
 import { notYourNode } from '../node-check.js';
@@ -14,6 +15,8 @@ export interface CallOptions<Value> {
   readonly onProgress?: (value: Value) => void;
   /** Give up when the daemon sends nothing, not even a heartbeat, for this long. */
   readonly silenceSeconds?: number | undefined;
+  /** Hangs up, which cancels the work in the daemon. */
+  readonly signal?: AbortSignal;
 }
 
 /** No daemon took the request. */
@@ -43,7 +46,7 @@ export async function callDaemon<M extends Method>(
   nodeDirectory: string,
   method: M,
   params: Params<M>,
-  { onProgress, silenceSeconds = SILENCE_SECONDS }: CallOptions<Progress<M>> = {},
+  { onProgress, silenceSeconds = SILENCE_SECONDS, signal }: CallOptions<Progress<M>> = {},
 ): Promise<Result<M>> {
   const request = encodeMessage({ version: PROTOCOL_VERSION, method, params });
   const socket = await openSocket(nodeDirectory);
@@ -56,6 +59,8 @@ export async function callDaemon<M extends Method>(
   }, HEARTBEAT_MS);
 
   try {
+    signal?.throwIfAborted();
+    if (signal) addAbortSignal(signal, socket);
     socket.write(request);
     for await (const reply of readMessages(socket) as AsyncIterable<Reply>) {
       silentTicks = 0;

@@ -1,3 +1,4 @@
+import type { Graph, NodeView, Span } from '../../../admin/dashboard/source.js';
 import type { SweepProgress, SweepReport } from '../../../admin/gc/unreachable.js';
 import type { Statistics } from '../../../admin/stats/names.js';
 import type { UpkeepStatus } from '../../../admin/upkeep/schedule.js';
@@ -122,6 +123,9 @@ export interface Methods {
     result: ExpiryReport<Collection>;
   };
   gcUnreachable: { params: { run: boolean; graceMs: number }; progress: SweepProgress; result: SweepReport };
+  /** Waits for no server longer than `patienceMs`. */
+  dashboard: { params: { patienceMs: number }; progress: never; result: NodeView };
+  history: { params: { names: readonly string[]; span: Span }; progress: never; result: Graph };
   /** Opens the drive, and returns once the web API listens on private/web.sock. */
   gateway: { params: object; progress: never; result: { web: WebStatus } };
   statistics: { params: object; progress: never; result: Statistics };

@@ -1,6 +1,7 @@
 import type { NodeRoots } from '../../../admin/gc/unreachable.js';
 import { isWritable } from '../../../grid/caps/cap.js';
 import { FormatError, TahoeError } from '../../../grid/errors.js';
+import { identityOf } from '../../../grid/health/deep/checked.js';
 import type { Root } from '../../../grid/health/deep/deep-check.js';
 import { readAliasLines } from '../../../grid/node/aliases.js';
 import { readTahoeConfig } from '../../../grid/node/tahoe-config.js';
@@ -57,4 +58,10 @@ export async function readNodeRoots(nodeDirectory: string, mounted: readonly Roo
   for (const source of sources) roots.push(...(await gather(source)));
   const rank = ({ cap }: Root): number => Number(cap.kind === 'unknown' || !isWritable(cap));
   return { roots: roots.sort((a, b) => rank(a) - rank(b)), problems };
+}
+
+/** Whether a check that began at `checked` has seen all that the node keeps. */
+export function coversAll(checked: readonly Root[], { roots, problems }: NodeRoots): boolean {
+  const seen = new Set(checked.map(({ cap }) => identityOf(cap)));
+  return problems.length === 0 && roots.every(({ cap }) => seen.has(identityOf(cap)));
 }

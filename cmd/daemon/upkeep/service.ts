@@ -9,7 +9,7 @@ import type { Params } from '../control/methods.js';
 import type { Call } from '../control/server.js';
 import type { DeepChecks } from '../deep-checks.js';
 import type { DriveServices } from '../drive-services.js';
-import { readNodeRoots } from './roots.js';
+import { coversAll, readNodeRoots } from './roots.js';
 
 const MAX_TEXT_LENGTH = 1024;
 const MAX_LISTED_ROOTS = 200;
@@ -53,9 +53,13 @@ export async function openUpkeep(
     };
   }
   const schedule = await Schedule.open(nodeDirectory, { readRoots, openParts, clean, warn, now });
-  deepChecks.on('finished', (summary, roots, { verify }) => {
-    void schedule.noteCheck(summary, { verify, paths: roots.map(({ name }) => name) });
-  });
+  deepChecks.onFinished = async (summary, roots, { verify }) => {
+    const isWhole = await readRoots().then(
+      (all) => coversAll(roots, all),
+      () => false,
+    );
+    await schedule.noteCheck(summary, { verify, paths: roots.map(({ name }) => name) }, isWhole);
+  };
   schedule.start();
 
   async function collect(

@@ -25,7 +25,7 @@ test('a run excludes its twin, and after a cancel the next daemon resumes it', a
     if (cap.kind === 'chk') await once(signal, 'abort');
     return report('healthy');
   }
-  const checks = new DeepChecks(home).on('finished', assert.fail);
+  const checks = Object.assign(new DeepChecks(home), { onFinished: assert.fail });
   const controller = new AbortController();
   const progress = [];
   const first = checks.run({ ...tree, check }, PARAMS, call(controller.signal));
@@ -35,7 +35,7 @@ test('a run excludes its twin, and after a cancel the next daemon resumes it', a
   await assert.rejects(first, /same command to resume/);
 
   const next = new DeepChecks(home);
-  const heard = once(next, 'finished');
+  const heard = new Promise((resolve) => (next.onFinished = (...args) => resolve(args)));
   const grid = { ...tree, check: async () => report('healthy') };
   const { counts } = await next.run(grid, PARAMS, { ...call(), progress: (each) => progress.push(each) });
   assert.deepEqual([progress[0].resumed, counts.skipped, counts.healthy], [true, 1, 2]);
