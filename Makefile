@@ -31,7 +31,7 @@ mount: all
 	then printf 'tahoe: is already mounted at %s\n' "$$place"; \
 	else $(DRIVE) mount -- "$$place"; fi
 
-test: all .venv/.installed
+test: all .venv/.installed .venv/bin/promtool
 	npm run lint
 	npm test
 
@@ -53,6 +53,12 @@ node_modules/.installed: package.json package-lock.json | system
 	python3 -m venv .venv
 	.venv/bin/pip install --quiet --disable-pip-version-check --no-deps -r $<
 	@touch $@
+
+# Only unpacked: where promtool comes with Prometheus, installing it would start a server. Without it one test skips.
+.venv/bin/promtool: | .venv/.installed
+	-cd .venv && if found=$$(command -v promtool); then ln -sf "$$found" bin/promtool; else \
+	  { apt-get download promtool 2>/dev/null || apt-get download prometheus; } && \
+	  dpkg-deb --fsys-tarfile prom*.deb | tar -x --strip-components=2 ./usr/bin/promtool; rm -f prom*.deb; fi
 
 # tsc checks the types as it compiles.
 dist/.built: node_modules/.installed $(SOURCES)
