@@ -3,7 +3,7 @@ import type { DashboardSource, Snapshot } from '../dashboard/source.js';
 import { period } from './draw/figures.js';
 import { filled } from './draw/layout.js';
 import type { Size } from './draw/layout.js';
-import { cut, faint, plainText, spread, strong, toned, widthOf } from './draw/line.js';
+import { cut, faint, fit, plainText, spread, strong, toned, widthOf } from './draw/line.js';
 import type { Line } from './draw/line.js';
 import type { Host, KeyHelp, View } from './view.js';
 import { Counters } from './views/counters.js';
@@ -16,7 +16,7 @@ import { Servers } from './views/servers.js';
 const POLL_MS = 2000;
 const STALE_MS = 10_000;
 const SMALLEST: Size = { width: 60, height: 18 };
-/** The tabs, the verdict, a rule, and the keys. */
+/** The tabs, the verdict, its age, and the keys. */
 const FRAME_HEIGHT = 4;
 const TURNS = new Map([
   ['tab', 1],
@@ -115,10 +115,10 @@ export class Dashboard implements Host {
       const body = filled(this.#view.draw(scene), scene.height);
       const isStale = problem !== undefined && this.#view.title !== 'Grid';
       const age = ageMs === undefined ? 'no figures' : `figures ${period(ageMs / 1000)} old`;
-      const note = problem ? toned('warning', ` retrying; ${age}`) : faint(` ${age}`);
+      const note = problem ? toned('warning', `retrying; ${age}`) : faint(age);
       lines.unshift(this.#tabs(width));
       lines.push(
-        [faint('─'.repeat(Math.max(0, width - widthOf(note)))), note],
+        fit(note, width, 'right'),
         ...(isStale ? body.map((line) => faint(plainText(line))) : body),
         spread(
           keyLine(this.#view.keys),

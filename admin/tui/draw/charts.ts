@@ -24,13 +24,12 @@ function resampled(points: Points, width: number): Points {
   });
 }
 
-/** Rows from the top. Zero is a faint floor, so that it differs from both a little and no measurement. */
+/** Rows from the top. Zero, a little and no measurement each look different. */
 function columns(points: Points, peak: number, height: number, tone: Tone): Line[] {
   return Array.from({ length: height }, (_, row) => {
     const below = (height - 1 - row) * 8;
     return points.map((point) => {
-      if (point === null) return ' ';
-      if (point <= 0) return below === 0 ? faint('_') : ' ';
+      if (point === null || point <= 0) return below === 0 ? faint(point === null ? '·' : '_') : ' ';
       const eighths = Math.max(1, Math.round((point / peak) * height * 8)) - below;
       return toned(tone, RISING.charAt(Math.max(0, Math.min(8, eighths))));
     });

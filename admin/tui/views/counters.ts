@@ -15,10 +15,10 @@ import type { Host, KeyHelp, Scene, View } from '../view.js';
 
 const RELOAD_MS = 10_000;
 const AXES: Record<Span, string[]> = {
-  hour: ['-60 min', ' -40 ', ' -20 ', ' now'],
-  day: ['-24 h', ' -18 ', ' -12 ', ' -6 ', ' now'],
-  week: ['-7 days', ' -6 ', ' -5 ', ' -4 ', ' -3 ', ' -2 ', ' -1 ', ' now'],
-  year: ['-12 months', ' -9 ', ' -6 ', ' -3 ', ' now'],
+  hour: [' 60 min ', ' 40 ', ' 20 ', ' now'],
+  day: [' 24 hours ', ' 18 ', ' 12 ', ' 6 ', ' now'],
+  week: [' 7 days ', ' 6 ', ' 5 ', ' 4 ', ' 3 ', ' 2 ', ' 1 ', ' now'],
+  year: [' 12 months ', ' 9 ', ' 6 ', ' 3 ', ' now'],
 };
 const SPAN_NAMES = Object.keys(AXES) as Span[];
 
@@ -135,7 +135,7 @@ export class Counters implements View {
     const pages = PAGES.filter(([, ...names]) => names.some((name) => name in counters || name in stats));
     const index = this.#cursor.within(pages.length);
     const [title, ...names] = pages[index] ?? ['No counters'];
-    const top = heading(`${title}, by ${this.#span}`, width, `${index + 1} of ${pages.length}`);
+    const top = heading(`${title}, last ${this.#span}`, width, `${index + 1} of ${pages.length}`);
     const series = this.#loaded.get(this.#span)?.graph.series;
     if (!series) return [top, this.#problem ? toned('bad', this.#problem) : faint('Loading…')];
     const size = { width, height: Math.floor((height - 2) / 2) };

@@ -34,12 +34,10 @@ const progressBar = (fraction: number): Line => [
   bar(fraction, 12, 'accent'),
   ` ${Math.floor(fraction * 100)}%`,
 ];
-const tallyOf = (store: Store): Tally | undefined =>
-  'problem' in store ? undefined : (store.history[0] ?? store.cycle)?.tally;
 
-function cells(store: Store, nowMs: number): Line[] {
+function cells(store: Store, tally: Tally | undefined, nowMs: number): Line[] {
   if ('problem' in store) return [store.name, toned('bad', store.problem)];
-  const tally = tallyOf(store);
+
   return [
     store.name,
     store.cycle ? progressBar(store.cycle.progress) : `next pass ${due(store.nextCycleMs, nowMs)}`,
@@ -98,14 +96,19 @@ export class Gc implements View {
     if (loss) {
       const notes = loss.notes.flatMap((note) => [...wrap(note, width), '']);
       const prompt = [`Type ${CONSENT} to delete: `, strong(this.#answer ?? ''), toned('chosen', ' ')];
-      const top = [heading('This cannot be undone', width), '', toned('bad', loss.question), ''];
+      const top = [
+        heading('This cannot be undone', width),
+        '',
+        ...wrap(loss.question, width).map((line) => toned('bad', line)),
+        '',
+      ];
       return [...[...top, ...notes].slice(0, height - 1), prompt];
     }
     if (!snapshot) return NO_FIGURES;
     if (!snapshot.expiry?.stores.length)
       return [faint('This node stores no shares. Collect garbage on the storage nodes.')];
     const { rule, stores } = snapshot.expiry;
-    const tallies = stores.flatMap((store) => tallyOf(store) ?? []);
+    const tallies = stores.flatMap((store) => this.#tallyOf(store) ?? []);
     const sum = (name: 'reclaimableShares' | 'reclaimableBytes'): number =>
       tallies.reduce((total, tally) => total + tally[name], 0);
     const [hold] = stores.flatMap((store) => ('hold' in store ? (store.hold ?? []) : []));
@@ -124,16 +127,32 @@ export class Gc implements View {
         'To reclaim',
         tallies.length > 0
           ? [amount(sum('reclaimableShares'), sum('reclaimableBytes')), faint(' at the last pass')]
-          : faint('not counted yet'),
+          : faint('not counted yet; e counts now, and asks before it deletes'),
       ),
       ...filled(this.#jobLines(width), 2),
       heading('Stores', width, page.note),
-      ...pageTable(page, COLUMNS, (store) => cells(store, nowMs), width),
+      ...pageTable(page, COLUMNS, (store) => cells(store, this.#tallyOf(store), nowMs), width),
       '',
       heading('Leases by age', width),
     ];
     const expiryDays = (nowMs - cutoffOf(rule, nowMs)) / DAY_MS;
     return [...top, ...leaseHistogram(tallies, expiryDays, { width, height: height - top.length })];
+  }
+
+  /** Of the latest pass, which may be a count by this view: the crawler keeps no record of those. */
+  #tallyOf(store: Store): Tally | undefined {
+    if ('problem' in store) return undefined;
+    const { state } = this.#job;
+    const [last] = store.history;
+    if (
+      state.phase === 'done' &&
+      state.result.kind === 'expired' &&
+      state.endedMs > (last?.finishedMs ?? 0)
+    ) {
+      const counted = state.result.report.stores.find(({ name }) => name === store.name);
+      if (counted && !('problem' in counted)) return counted;
+    }
+    return (last ?? store.cycle)?.tally;
   }
 
   #loss(): ReturnType<typeof lossOf> {

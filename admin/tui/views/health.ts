@@ -66,7 +66,7 @@ function entriesOf({ risks }: UpkeepStatus, findings: DeepCheckSummary['findings
 
 function details({ path, map, problem }: Entry, width: number, height: number): Line[] {
   const top = [
-    heading(cutPath(path, width - 24), width, map && `any ${map.needed} rebuild it`),
+    heading(cutPath(path, width - 24), width, map && `${counted(map.needed, 'share')} needed`),
     ...(problem ? [toned('bad', problem)] : []),
   ];
   return [

@@ -2,7 +2,7 @@ import type { Snapshot, Verdict } from '../../dashboard/source.js';
 import { counted } from '../../text/amounts.js';
 import { bar, peakOf, sparkline } from '../draw/charts.js';
 import type { Points } from '../draw/charts.js';
-import { ago, bytes, period, speed } from '../draw/figures.js';
+import { ago, bytes, speed } from '../draw/figures.js';
 import { heading, labelled, pageOf, sideBySide } from '../draw/layout.js';
 import type { Size } from '../draw/layout.js';
 import { cutPath, faint, spread, strong, toned } from '../draw/line.js';
@@ -58,9 +58,7 @@ function pending({ backlog }: Snapshot): Line {
 
 function facts(snapshot: Snapshot, nowMs: number): Line[] {
   const { role, uptimeSeconds, connectedCount, serverCount, encoding, space, upkeep, untilFull } = snapshot;
-  const lines = [
-    labelled('Node', `${role}, up ${uptimeSeconds < 120 ? 'since just now' : period(uptimeSeconds)}`),
-  ];
+  const lines = [labelled('Node', `${role}, started ${ago(nowMs - uptimeSeconds * 1000, nowMs)}`)];
   if (role === 'introducer') return lines;
   const connected = `${connectedCount} of ${serverCount} connected`;
   const needs = encoding ? `; reading needs ${encoding.needed}, writing ${encoding.happy}` : '';

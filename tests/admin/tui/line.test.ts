@@ -33,10 +33,10 @@ test('a cap is hidden before it is cut or wrapped', () => {
 
 test('charts tell a gap from zero, and zero from a little', () => {
   const points = [null, 0, 1, 50, 100];
-  assert.deepEqual(sparkline(points, { width: 5, height: 1 }, 'plain').map(plainText), [' _▁▄█']);
+  assert.deepEqual(sparkline(points, { width: 5, height: 1 }, 'plain').map(plainText), ['·_▁▄█']);
   assert.deepEqual(graph(points, { width: 18, height: 2 }, 'plain', String).map(plainText), [
     '         100┤    █',
-    '            │ _▁██',
+    '            │·_▁██',
   ]);
 });
 

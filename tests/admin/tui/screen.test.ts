@@ -1,7 +1,10 @@
 import assert from 'node:assert/strict';
-import { readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { writeState } from '#admin/upkeep/state.js';
+import { createFirstNode } from '#cmd/drive/first-run.js';
+import { openStore } from '../../grid/storage/disk/store.js';
 import { ADMIN_BIN, launch, testNode } from '../../support/cli.ts';
 import { seededBytes } from '../../support/random.js';
 import { needsPrograms } from '../../support/sftp.ts';
@@ -10,7 +13,7 @@ import { inTmux } from './tmux.ts';
 const KEY = '2o7mbqogoltsv2phfp7mu6pcmu';
 const NAME = `写真\x1b]2;title\x07\u202e URI:CHK:${KEY}`;
 const SHOWN = /tahoe:写真\\u001b\]2;title\\u0007\\u202e URI:CHK:<redacted>/;
-const COLOUR = /\[(\d+;)*[349]\d(;\d+)*m/;
+const COLOUR = /\[(\d+;)*[349][0-8](;\d+)*m/;
 const RESTORED = /^before\nexit 0\nrestored\n/;
 
 test('the screen, on an embedded grid', needsPrograms('tmux'), async (t) => {
@@ -25,7 +28,22 @@ test('the screen, on an embedded grid', needsPrograms('tmux'), async (t) => {
       .map((entry) => join(entry.parentPath, entry.name))
       .filter((path) => readFileSync(path).length > 50_000);
   writeFileSync(join(node.home, NAME), seededBytes(300_000, 'screen'));
-  await node.ok('create-alias', 'tahoe');
+  await createFirstNode(node.directory);
+  // Expiry waits for a renewal of the node's own files.
+  const renewed = {
+    since: Date.now(),
+    renewedAt: Date.now(),
+    failures: 0,
+    away: {},
+    risks: [],
+    unlistedRisks: 0,
+  };
+  await writeState(join(node.directory, 'private/upkeep.json'), renewed);
+  const longAgo = await openStore({
+    home: join(node.directory, 'grid/s3'),
+    now: () => Date.now() - 40 * 86_400_000,
+  });
+  await longAgo.put('immutable', Buffer.alloc(100), 0);
   await node.ok('cp', `./${NAME}`, 'tahoe:');
   const screen = inTmux(t, [process.execPath, ...admin], { CI: 'true' });
 
@@ -35,11 +53,11 @@ test('the screen, on an embedded grid', needsPrograms('tmux'), async (t) => {
     assert.match(screen.text('-e'), COLOUR);
     for (const [key, pattern] of [
       ['2', /Grid full[^]*s5 +● connected/],
-      ['Tab', /Grid traffic, by hour[^]*-60 min/],
-      ['y', /Grid traffic, by year[^]*-12 months/],
+      ['Tab', /Grid traffic, last hour[^]*60 min/],
+      ['y', /Grid traffic, last year[^]*12 months/],
       ['l', /99\.9%[^]*allocate +5 /],
       ['5', /Leases by age/],
-      ['e', /Nothing has expired/],
+      ['u', /Nothing older than a day is unreachable/],
       ['6', /No gatherer has run/],
     ]) {
       screen.press(key);
@@ -63,6 +81,15 @@ test('the screen, on an embedded grid', needsPrograms('tmux'), async (t) => {
     screen.press('R');
     await screen.shows(/● OK[^]*\(1 repaired\), 0 degraded[^]*At risk: none[^]*repaired +●{5} 5 of 5/);
     assert.equal((await launch(process.execPath, [...admin, 'deep-check', '--verify']).done).code, 0);
+  });
+
+  await t.test('frees an expired share after a confirmation', async () => {
+    screen.press('5', 'e');
+    await screen.shows(/Delete 184 bytes in 1 share whose leases have expired[^]*lost for good/);
+    assert.ok(existsSync(longAgo.path(0)));
+    screen.press('yes', 'Enter');
+    await screen.shows(/Freed 184 bytes in 1 share[^]*under a day +■+ +10\n/);
+    assert.ok(!existsSync(longAgo.path(0)));
   });
 
   await t.test('follows the size of the terminal', async () => {
