@@ -1,4 +1,6 @@
 import { join } from 'node:path';
+import { forecast } from '../dashboard/forecast.js';
+import type { Forecast } from '../dashboard/source.js';
 import type { History } from '../history/history.js';
 import { FIGURES } from '../stats/names.js';
 import type { FigureName } from '../stats/names.js';
@@ -8,8 +10,9 @@ import { serverTotal } from './totals.js';
 /** The series of the totals start with this, and those of a node with its address. */
 export const TOTAL_PREFIX = 'total/';
 
+const FREE = 'storage_server.disk_avail';
 const TOTALLED: readonly FigureName[] = [
-  'storage_server.disk_avail',
+  FREE,
   'storage_server.disk_used',
   'storage_server.disk_total',
   'storage_server.total_bucket_count',
@@ -36,4 +39,15 @@ export async function recordPoll(
     if (problem !== undefined) continue;
     await history.record({ counters: worthKeeping(stats.counters), stats: worthKeeping(stats.stats) }, url);
   }
+}
+
+/** When the servers' disks, taken together, will be full. */
+export async function forecastTotal(
+  history: History,
+  nodes: readonly GatheredNode[],
+  nowMs: number,
+): Promise<Forecast> {
+  if (serverTotal(nodes, FREE, nowMs) === undefined) return { state: 'unknown' };
+  const { series, stepMs } = await history.read([TOTAL_PREFIX + FREE], 'week');
+  return forecast(series[TOTAL_PREFIX + FREE] ?? [], stepMs);
 }

@@ -197,7 +197,7 @@ export const NODE_GRAPHS: Readonly<Record<string, Draw>> = {
   ),
   cache_hits: graph(
     'cache hits',
-    'blocks per second',
+    'reads per second',
     'Where reads find their data.',
     line('hits', 'drive.cache.hits'),
     line('misses', 'drive.cache.misses'),

@@ -2,6 +2,7 @@ import { stat } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { NO_FIGURES } from '../../admin/gatherer/figures.js';
 import { readGatheredNodes } from '../../admin/gatherer/stats-file.js';
+import { NO_FORECAST, forecastGraph } from '../../admin/munin/forecast-graph.js';
 import { GRID_GRAPHS } from '../../admin/munin/grid-graphs.js';
 import { installPlugins } from '../../admin/munin/install.js';
 import { NODE_GRAPHS } from '../../admin/munin/node-graphs.js';
@@ -12,7 +13,7 @@ import { UsageError, isExpected } from '../cli/exit.js';
 import { localPath } from '../cli/program.js';
 import { print, printNotice } from '../cli/terminal.js';
 import { readNodeUrl } from '../gateway/address.js';
-import { askStatistics } from './munin-sources.js';
+import { askForecast, askStatistics, readGridForecast } from './munin-sources.js';
 import type { MuninFlags } from './munin.js';
 import { parseNodeAddress } from './node-address.js';
 
@@ -44,6 +45,14 @@ for (const [name, draw] of Object.entries(NODE_GRAPHS)) {
 for (const [name, draw] of Object.entries(GRID_GRAPHS)) {
   PLUGINS.set(PREFIX + name, async ({ nodeDirectory }) =>
     draw(await orElse(readGatheredNodes(nodeDirectory), []), Date.now()),
+  );
+}
+for (const [name, title, ask] of [
+  ['days_until_full', 'days until full', askForecast],
+  ['grid_days_until_full', 'grid: days until full', readGridForecast],
+] as const) {
+  PLUGINS.set(PREFIX + name, async ({ nodeDirectory, nodeUrl, isConfig }) =>
+    forecastGraph(title, isConfig ? NO_FORECAST : await orElse(ask(nodeDirectory, nodeUrl), NO_FORECAST)),
   );
 }
 
