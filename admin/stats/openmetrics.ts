@@ -18,7 +18,7 @@ export function openMetrics(statistics: Statistics): string {
   let lastFamily;
   for (const group of ['counters', 'stats'] as const) {
     for (const name of Object.keys(statistics[group]).sort()) {
-      const [, stem = name, percent, tenths] = /^(.*)\.(\d\d)_(\d)_percentile$/.exec(name) ?? [];
+      const [, stem = name, percent, tenths = ''] = /^(.*)\.(\d\d)_(\d)_percentile$/.exec(name) ?? [];
       const family = `tahoe_${group}_${stem.replace(/\W/g, '_')}`;
       if (family !== lastFamily) lines.push(`# HELP ${family} ${helpFor(name)}`);
       lastFamily = family;

@@ -1,5 +1,5 @@
 import type { ExpiryReport } from '../../grid/node/expiry.js';
-import type { StoreUsage } from '../../grid/storage/disk/disk-server.js';
+import type { StoreUsage } from '../../grid/stats/store-usage.js';
 import type { CrawlStatus } from '../../grid/storage/expiry/crawler.js';
 import type { Statistics } from './names.js';
 

@@ -10,7 +10,7 @@ import { DEFAULT_TIMING, Requests } from '../mutable/requests.js';
 import type { Timing } from '../mutable/requests.js';
 import { Signers } from '../mutable/signers.js';
 import { MutableStore } from '../mutable/store.js';
-import { countedReads, countedUpload } from '../stats/transfers.js';
+import { countUpload, countedReads } from '../stats/transfers.js';
 import type { GridContext } from './context.js';
 import type { Grid } from './grid.js';
 import { gridSpace } from './space.js';
@@ -42,9 +42,11 @@ export async function openGrid(
   }
 
   const immutable: Pick<Grid, 'upload' | 'openImmutable'> = {
-    upload: foreground((source, options) =>
-      countedUpload(context.meter, options, (watched) => uploadImmutable(context, source, watched)),
-    ),
+    upload: foreground(async (source, options) => {
+      const cap = await uploadImmutable(context, source, options);
+      countUpload(context.meter, source.size);
+      return cap;
+    }),
     openImmutable: foreground(async (cap, options) => {
       const file = await openImmutable(context, cap, options);
       return cap.kind === 'literal' ? file : countedReads(context.meter, 'immutable', file);

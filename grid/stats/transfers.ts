@@ -1,5 +1,4 @@
-import type { ImmutableCap } from '../caps/cap.js';
-import type { GridFile, UploadOptions } from '../client/grid.js';
+import type { GridFile } from '../client/grid.js';
 import type { CheckReport } from '../health/report.js';
 import type { Meter } from './meter.js';
 
@@ -26,24 +25,9 @@ export function countedReads(meter: Meter | undefined, kind: keyof typeof READS,
   };
 }
 
-/** Tahoe-LAFS's counters move once for each file. Ours follows the progress, so that it shows a rate. */
-export async function countedUpload(
-  meter: Meter | undefined,
-  options: UploadOptions | undefined,
-  upload: (options: UploadOptions) => Promise<ImmutableCap>,
-): Promise<ImmutableCap> {
-  let sent = 0;
-  const cap = await upload({
-    ...options,
-    onProgress(bytes) {
-      if (bytes > sent) meter?.count('drive.grid.bytes_written', bytes - sent);
-      sent = Math.max(sent, bytes);
-      options?.onProgress?.(bytes);
-    },
-  });
+export function countUpload(meter: Meter | undefined, bytes: number): void {
   meter?.count('uploader.files_uploaded');
-  meter?.count('uploader.bytes_uploaded', cap.size);
-  return cap;
+  meter?.count('uploader.bytes_uploaded', bytes);
 }
 
 export function countPublish(meter: Meter | undefined, bytes: number): void {

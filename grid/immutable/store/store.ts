@@ -51,7 +51,10 @@ export async function storeShares(
   const sink: ShareSink = {
     wanted: () => placement.wanted(),
     async send(pieces, fileBytes, signal) {
+      // A file that the servers have already is encoded only to learn its cap.
+      const isWanted = placement.wanted().length > 0;
       await placement.send(pieces, signal);
+      if (isWanted) context.meter?.count('drive.grid.bytes_written', fileBytes);
       if (sent < geometry.size) onProgress?.((sent += fileBytes));
     },
   };

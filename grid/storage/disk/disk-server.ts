@@ -1,7 +1,8 @@
 import { fromBase32, toBase32 } from '../../encoding/base32.js';
-import { ServerError, hasCode, messageOf } from '../../errors.js';
+import { ServerError } from '../../errors.js';
 import type { Operation } from '../../stats/latencies.js';
 import { Meter } from '../../stats/meter.js';
+import type { StoreUsage } from '../../stats/store-usage.js';
 import { ConflictingWriteError, NoSpaceError } from '../errors.js';
 import type {
   Allocation,
@@ -19,6 +20,7 @@ import { writeAdvisory } from './advisories.js';
 import { Buckets } from './buckets.js';
 import type { Bucket } from './buckets.js';
 import { IMMUTABLE } from './container.js';
+import { asServerError } from './faults.js';
 import { StorageLayout, discard } from './layout.js';
 import type { IncomingFile } from './layout.js';
 import { Lease } from './lease.js';
@@ -56,28 +58,8 @@ export interface DiskServerOptions {
   readonly meter?: Meter | undefined;
 }
 
-/** In bytes. `total` and the `free` figures are of the whole disk. */
-export interface StoreUsage {
-  readonly diskId: string;
-  readonly total: number;
-  readonly free: number;
-  readonly freeForRoot: number;
-  readonly reserved: number;
-  readonly available: number;
-  /** The size of the shares that are being received. */
-  readonly allocated: number;
-}
-
 interface DiskAllocation extends Allocation {
   readonly writers: ReadonlyMap<number, Upload>;
-}
-
-function asServerError(error: unknown, { nickname }: ServerIdentity): ServerError {
-  if (error instanceof ServerError) return error;
-  if (hasCode(error, 'ENOSPC', 'EDQUOT')) {
-    return new NoSpaceError(`the disk of ${nickname} is full; free some space on it`, { cause: error });
-  }
-  return new ServerError(`${nickname} cannot use its storage: ${messageOf(error)}`, { cause: error });
 }
 
 function bucketName(storageIndex: Buffer): string {

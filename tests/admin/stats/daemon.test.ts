@@ -166,6 +166,6 @@ test('the statistics of a mounted node', needsFuse, async (t) => {
   await t.test("are read by Tahoe-LAFS's status command", needsPython, async () => {
     const { counters } = await ask('statistics');
     const output = await tahoe('-d', node.directory, 'status');
-    assert.match(output, new RegExp(`uploaded 2\\.5\\d MB in ${counters['uploader.files_uploaded']} files`));
+    assert.match(output, new RegExp(`uploaded 5\\.0\\d MB in ${counters['uploader.files_uploaded']} files`));
   });
 });
