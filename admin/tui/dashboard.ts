@@ -15,7 +15,7 @@ import { Servers } from './views/servers.js';
 
 const POLL_MS = 2000;
 const STALE_MS = 10_000;
-const SMALLEST: Size = { width: 60, height: 18 };
+const SMALLEST: Size = { width: 70, height: 18 };
 /** The tabs, the verdict, its age, and the keys. */
 const FRAME_HEIGHT = 4;
 const TURNS = new Map([
@@ -62,9 +62,11 @@ export class Dashboard implements Host {
     let isPolling = false;
     const poll = (): void => {
       // The figures of a daemon that hangs must be seen to age.
-      if (isPolling) return this.redraw();
-      isPolling = true;
-      void this.refresh().then(() => (isPolling = false));
+      if (isPolling) this.redraw();
+      else {
+        isPolling = true;
+        void this.refresh().then(() => (isPolling = false));
+      }
     };
     const timer = setInterval(poll, POLL_MS);
     this.signal.addEventListener('abort', () => clearInterval(timer));
@@ -88,8 +90,8 @@ export class Dashboard implements Host {
 
   press(key: string): void {
     const isAsking = this.#view.isAsking && !this.#isTooSmall;
-    if (key === 'interrupt' || (key === 'q' && !isAsking)) return this.close();
-    if (this.#isTooSmall) return;
+    if (key === 'interrupt' || (key === 'q' && !isAsking)) this.close();
+    if (this.signal.aborted || this.#isTooSmall) return;
     const turn = TURNS.get(key);
     const index = turn
       ? (this.#views.indexOf(this.#view) + turn) % this.#views.length
@@ -149,8 +151,8 @@ export class Dashboard implements Host {
 
   #tabs(width: number): Line {
     const tabs = this.#views.map((view, index) => {
-      const text = `${index + 1} ${view.title}${view.isBusy || view.isAsking ? '*' : ' '}`;
-      return toned(view === this.#view ? 'chosen' : 'plain', width < 70 ? text : ` ${text}`);
+      const text = ` ${index + 1} ${view.title}${view.isBusy || view.isAsking ? '*' : ' '}`;
+      return toned(view === this.#view ? 'chosen' : 'plain', text);
     });
     return spread(tabs, cut(strong(this.#snapshot?.nickname ?? ''), width - widthOf(tabs) - 1), width);
   }

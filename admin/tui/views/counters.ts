@@ -101,7 +101,7 @@ export class Counters implements View {
     if (this.#showsLatencies) return [['l', 'graphs']];
     return [
       ['↑↓', 'graph'],
-      ['h d w y', 'hour, day, week, year'],
+      ['h d w y', 'hour/day/week/year'],
       ['l', 'latency'],
     ];
   }

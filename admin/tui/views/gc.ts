@@ -85,7 +85,10 @@ export class Gc implements View {
   }
 
   press(key: string): void {
-    if (this.isAsking) return this.#type(key);
+    if (this.isAsking) {
+      this.#type(key);
+      return;
+    }
     this.#cursor.press(key);
     if (key === 'x') this.#job.cancel();
     if (!this.isBusy && (key === 'e' || key === 'u')) this.#start(key === 'u', false);
@@ -111,6 +114,8 @@ export class Gc implements View {
     const tallies = stores.flatMap((store) => this.#tallyOf(store) ?? []);
     const sum = (name: 'reclaimableShares' | 'reclaimableBytes'): number =>
       tallies.reduce((total, tally) => total + tally[name], 0);
+    const reclaimable =
+      sum('reclaimableShares') > 0 ? amount(sum('reclaimableShares'), sum('reclaimableBytes')) : 'nothing';
     const [hold] = stores.flatMap((store) => ('hold' in store ? (store.hold ?? []) : []));
     const page = pageOf(
       stores,
@@ -126,7 +131,7 @@ export class Gc implements View {
       labelled(
         'To reclaim',
         tallies.length > 0
-          ? [amount(sum('reclaimableShares'), sum('reclaimableBytes')), faint(' at the last pass')]
+          ? [reclaimable, faint(' at the last pass')]
           : faint('not counted yet; e counts now, and asks before it deletes'),
       ),
       ...filled(this.#jobLines(width), 2),

@@ -147,8 +147,8 @@ export class Overview implements View {
     const { upload, download } = snapshot.throughput;
     const top = [
       ...sideBySide(
-        traffic('↑ To the grid', upload, half, 'accent'),
-        traffic('↓ From the grid', download, half, 'second'),
+        traffic('↑ To grid', upload, half, 'accent'),
+        traffic('↓ From grid', download, half, 'second'),
         width - half.width,
       ),
       '',

@@ -96,7 +96,7 @@ test('the screen, on an embedded grid', needsPrograms('tmux'), async (t) => {
     screen.resize(120, 40);
     await screen.shows(/^(.*\n){39}.{114}q quit\n$/);
     screen.resize(40, 10);
-    await screen.shows(/Needs 60x18; q quits\.\n+$/);
+    await screen.shows(/Needs 70x18; q quits\.\n+$/);
     screen.resize(80, 24);
     await screen.shows(/^(.*\n){23}.{74}q quit\n$/);
   });
