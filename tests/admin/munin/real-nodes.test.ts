@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { dirname, join } from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -104,6 +104,11 @@ describe('real nodes', needsPython, () => {
     assert.ok((await plugin(python.directory, 'memory')).rss > 10e6);
   });
 
+  test('a new node has no forecast, and that is no error', async () => {
+    const { stdout, stderr } = await admin(ours.directory, 'munin', 'days_until_full');
+    assert.deepEqual([stdout, stderr], ['days.value U\n', '']);
+  });
+
   test('munin-node serves the plugins, as nobody and as the owner', needsMunin, async (t) => {
     const home = scratchDirectory();
     for (const path of [home, dirname(home)]) chmodSync(path, 0o755);
@@ -116,10 +121,14 @@ describe('real nodes', needsPython, () => {
     );
     const memory = join(home, 'plugins/tahoe_drive_memory');
     writeFileSync(memory, readFileSync(memory, 'utf8').replace(/^\[ -x .*\n/m, ''));
+    // munin-node runs every plugin as it starts, and the scripts differ only in a name.
+    const kept = ['tahoe_drive_disktotal', 'tahoe_drive_memory'];
+    for (const name of readdirSync(join(home, 'plugins')))
+      if (!kept.includes(name)) rmSync(join(home, 'plugins', name));
     const ask = await startMuninNode(t, home);
 
     const listed = (await ask('list')).split('\n')[1].split(' ');
-    assert.deepEqual(listed.sort(), (await admin(home, 'munin', 'list')).stdout.trim().split('\n'));
+    assert.deepEqual(listed.sort(), kept);
     assert.match(await ask('config tahoe_drive_memory'), /^graph_title Tahoe memory$/m);
     assert.ok(fieldsOf(await ask('fetch tahoe_drive_memory')).rss > 10e6);
     await t.test('as nobody', { skip: !nobodyCanRunUs() && 'this checkout is private' }, async () => {
