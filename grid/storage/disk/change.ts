@@ -47,7 +47,10 @@ function overwrite(file: ShareFile, offset: number, data: Buffer): Change {
 }
 
 /** The lease records after the data. If they are damaged they are given up: the data matters more. */
-export async function trailerLeases(file: ShareFile, { trailerOffset, length }: MutableContainer): Promise<Buffer> {
+export async function trailerLeases(
+  file: ShareFile,
+  { trailerOffset, length }: MutableContainer,
+): Promise<Buffer> {
   const first = trailerOffset + 4;
   if (trailerOffset < MUTABLE.data + length || first > file.size) return Buffer.alloc(0);
   const declared = (await file.readRaw(trailerOffset, 4)).readUInt32BE();
