@@ -1,10 +1,10 @@
-// Runs in a worker thread, which keeps the open databases.
+// Runs in the process of a `Keeper`, which opens one database.
 import { readFile, rename } from 'node:fs/promises';
 import initSqlJs from 'sql.js';
-import type { Database, SqlJsStatic } from 'sql.js';
+import type { Database } from 'sql.js';
 import { replaceFile } from '../../grid/disk/durable.js';
 import { FormatError, hasCode, messageOf } from '../../grid/errors.js';
-import { addStretch, emptyRing, moveTo } from './ring.js';
+import { addStretch, emptyRing, graphOf } from './ring.js';
 import type { Ring, Stretch } from './ring.js';
 import { SPANS } from './spans.js';
 import type { Graph, Span } from './spans.js';
@@ -16,50 +16,41 @@ const SCHEMA = `
   CREATE TABLE rings (name TEXT, span TEXT, step INTEGER, weight_ms REAL, means BLOB, PRIMARY KEY (name, span));
   PRAGMA user_version = ${VERSION}`;
 
-let loading: Promise<SqlJsStatic> | undefined;
-const databases = new Map<string, Database>();
+let database: Database;
 
-const valueOf = (database: Database, sql: string): unknown => database.exec(sql)[0]?.values[0]?.[0];
+const valueOf = (sql: string): unknown => database.exec(sql)[0]?.values[0]?.[0];
 
-function opened(path: string): Database {
-  const database = databases.get(path);
-  if (!database) throw new Error(`${path} is not open`);
-  return database;
-}
-
-function requireSound(database: Database, path: string): void {
-  const version = Number(valueOf(database, 'PRAGMA user_version'));
+function requireSound(path: string): void {
+  const version = Number(valueOf('PRAGMA user_version'));
   if (version > VERSION) throw new FormatError(`${path} has format version ${version}; upgrade tahoe-drive`);
-  if (valueOf(database, 'PRAGMA integrity_check(1)') !== 'ok')
-    throw new Error('it fails the integrity check');
+  if (valueOf('PRAGMA integrity_check(1)') !== 'ok') throw new Error('it fails the integrity check');
   database.exec('SELECT name, span, step, weight_ms, means FROM rings LIMIT 1');
 }
 
 /** Returns a note for the log when the file was damaged. */
 export async function open(path: string): Promise<string | undefined> {
-  const sql = await (loading ??= initSqlJs());
+  const sql = await initSqlJs();
   const bytes = await readFile(path).catch((error: unknown) => {
     if (!hasCode(error, 'ENOENT')) throw error;
   });
   let note;
   if (bytes) {
-    const stored = new sql.Database(bytes);
+    database = new sql.Database(bytes);
     try {
-      requireSound(stored, path);
-      databases.set(path, stored);
+      requireSound(path);
       return undefined;
     } catch (error) {
-      stored.close();
+      database.close();
       if (error instanceof FormatError) throw error;
       await rename(path, `${path}.damaged`);
       note = `${path} is damaged (${messageOf(error)}); it is kept as ${path}.damaged, and the history starts anew`;
     }
   }
-  databases.set(path, new sql.Database().run(SCHEMA));
+  database = new sql.Database().run(SCHEMA);
   return note;
 }
 
-function readRing(database: Database, name: string, span: Span): Ring | undefined {
+function readRing(name: string, span: Span): Ring | undefined {
   const [rows] = database.exec('SELECT step, weight_ms, means FROM rings WHERE name = ? AND span = ?', [
     name,
     span,
@@ -71,19 +62,18 @@ function readRing(database: Database, name: string, span: Span): Ring | undefine
 }
 
 /** Returns how many series there was no room for. */
-export function add(path: string, stretches: ReadonlyMap<string, readonly Stretch[]>): number {
-  const database = opened(path);
-  let room = MAX_SERIES - Number(valueOf(database, 'SELECT count(DISTINCT name) FROM rings'));
+export function add(stretches: ReadonlyMap<string, readonly Stretch[]>): number {
+  let room = MAX_SERIES - Number(valueOf('SELECT count(DISTINCT name) FROM rings'));
   let refused = 0;
   database.run('BEGIN');
   try {
     for (const [name, ofName] of stretches) {
-      if (!readRing(database, name, 'year') && room-- <= 0) {
+      if (!readRing(name, 'year') && room-- <= 0) {
         refused++;
         continue;
       }
       for (const span of Object.keys(SPANS) as Span[]) {
-        const ring = readRing(database, name, span) ?? emptyRing(span);
+        const ring = readRing(name, span) ?? emptyRing(span);
         for (const stretch of ofName) addStretch(ring, span, stretch);
         const row = [name, span, ring.step, ring.weightMs, new Uint8Array(ring.means.buffer)];
         database.run('REPLACE INTO rings VALUES (?, ?, ?, ?, ?)', row);
@@ -95,26 +85,14 @@ export function add(path: string, stretches: ReadonlyMap<string, readonly Stretc
   return refused;
 }
 
-export function read(path: string, names: readonly string[], span: Span, nowMs: number): Graph {
-  const { stepMs, points } = SPANS[span];
-  const step = Math.floor(nowMs / stepMs);
-  const series = names.map((name) => {
-    const ring = readRing(opened(path), name, span) ?? emptyRing(span);
-    moveTo(ring, step);
-    return [name, Array.from(ring.means, (mean) => (Number.isFinite(mean) ? mean : null))] as const;
-  });
-  return { startMs: (step - points + 1) * stepMs, stepMs, series: Object.fromEntries(series) };
+export function read(names: readonly string[], span: Span, nowMs: number): Graph {
+  return graphOf(names, span, nowMs, (name) => readRing(name, span));
 }
 
 /** Forgets the series that have been silent for the longest span. */
 export async function save(path: string, nowMs: number): Promise<void> {
   const { stepMs, points } = SPANS.year;
   const stale = "SELECT name FROM rings WHERE span = 'year' AND step <= ?";
-  const database = opened(path).run(`DELETE FROM rings WHERE name IN (${stale})`, [nowMs / stepMs - points]);
+  database.run(`DELETE FROM rings WHERE name IN (${stale})`, [nowMs / stepMs - points]);
   await replaceFile(path, database.export());
-}
-
-export function close(path: string): void {
-  databases.get(path)?.close();
-  databases.delete(path);
 }

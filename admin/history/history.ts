@@ -1,8 +1,8 @@
+import { existsSync } from 'node:fs';
 import pLimit from 'p-limit';
 import { TahoeError, messageOf } from '../../grid/errors.js';
-import { workerJobs } from '../../grid/workers/pool.js';
-import type { JobRunner } from '../../grid/workers/pool.js';
-import type * as database from './database.js';
+import { Keeper } from './keeper.js';
+import { graphOf } from './ring.js';
 import type { Stretch } from './ring.js';
 import { SPANS } from './spans.js';
 import type { Figures, Graph, Span } from './spans.js';
@@ -10,13 +10,11 @@ import type { Figures, Graph, Span } from './spans.js';
 /** Samples further apart than this have a gap between them. */
 const MAX_INTERVAL_MS = 150_000;
 const SAVE_MS = 15 * 60_000;
-const MAX_WAITING = 20_000;
+/** Outlasts the pauses of a screen or a gatherer that reads once a minute. */
+const IDLE_MS = 90_000;
+const MAX_WAITING = 50_000;
 const MAX_NAMES = 100;
 const MAX_NAME_LENGTH = 400;
-
-const jobs = workerJobs<typeof database>(new URL('./database.js', import.meta.url));
-
-type Thread = JobRunner<typeof database>;
 
 export interface HistoryHost {
   readonly warn: (message: string) => void;
@@ -39,14 +37,15 @@ function between(earlier: Figures, later: Figures, seconds: number): [string, nu
   return [...new Map([...finiteEntries(later.stats), ...rates])];
 }
 
-/** Figures over time, in a file of bounded size. A worker thread loads sql.js and the file at the first need. */
+/** Figures over time, in a file of bounded size. A `Keeper` holds it while it is in use. */
 export class History {
   readonly #inTurn = pLimit(1);
   readonly #now: () => number;
   readonly #previous = new Map<string, { readonly atMs: number; readonly figures: Figures }>();
   #waiting = new Map<string, Stretch[]>();
   #waitingCount = 0;
-  #thread: Thread | undefined;
+  #keeper: Keeper | undefined;
+  #idleTimer: NodeJS.Timeout | undefined;
   #savedAt: number;
   #isSaved = true;
   #lastNote: string | undefined;
@@ -73,15 +72,18 @@ export class History {
       this.#waitingCount++;
     }
     this.#isSaved = false;
-    if (Math.abs(toMs - this.#savedAt) >= SAVE_MS) await this.save();
-    else if (this.#waitingCount > MAX_WAITING) await this.#use(() => Promise.resolve()).catch(this.#note);
+    if (Math.abs(toMs - this.#savedAt) >= SAVE_MS || this.#waitingCount > MAX_WAITING)
+      await (this.#keeper ? this.save() : this.close());
   }
 
   async read(names: readonly string[], span: Span): Promise<Graph> {
     if (!Object.hasOwn(SPANS, span))
       throw new TahoeError(`the span must be one of ${Object.keys(SPANS).join(', ')}`);
     if (names.length > MAX_NAMES) throw new TahoeError(`ask for at most ${MAX_NAMES} series at once`);
-    return this.#use((thread) => thread.run('read', [this.path, names, span, this.#now()]));
+    // A new node has nothing to start a keeper for.
+    if (this.#isSaved && !this.#keeper && !existsSync(this.path))
+      return graphOf(names, span, this.#now(), () => undefined);
+    return this.#use((keeper) => keeper.run('read', names, span, this.#now()));
   }
 
   /** Never fails: what goes wrong is logged, and the next save tries again. */
@@ -89,39 +91,47 @@ export class History {
     if (this.#isSaved) return;
     this.#isSaved = true;
     this.#savedAt = this.#now();
-    await this.#use((thread) => thread.run('save', [this.path, this.#now()])).catch((error: unknown) => {
+    await this.#use((keeper) => keeper.run('save', this.path, this.#now())).catch((error: unknown) => {
       this.#isSaved = false;
       this.#note(error);
     });
   }
 
+  /** Saves, and ends the keeper. Further use starts another. */
   async close(): Promise<void> {
-    await this.save();
-    await this.#inTurn(async () => {
-      await this.#thread?.run('close', [this.path]).catch(this.#note);
-      this.#thread = undefined;
+    const saving = this.save();
+    await this.#inTurn(() => {
+      clearTimeout(this.#idleTimer);
+      this.#keeper?.end();
+      this.#keeper = undefined;
     });
+    await saving;
   }
 
-  #use<Value>(work: (thread: Thread) => Promise<Value>): Promise<Value> {
+  #use<Value>(work: (keeper: Keeper) => Promise<Value>): Promise<Value> {
     const stretches = this.#waiting;
     this.#waiting = new Map();
     this.#waitingCount = 0;
     return this.#inTurn(async () => {
-      const thread = this.#thread ?? jobs.pinned();
-      try {
-        const damage = this.#thread ? undefined : await thread.run('open', [this.path]);
-        if (damage) this.host.warn(damage);
-        this.#thread = thread;
-        if (stretches.size > 0 && (await thread.run('add', [this.path, stretches])) > 0)
-          this.#note('it holds as many series as it may, and leaves new ones out');
-        return await work(thread);
-      } catch (error) {
-        // The thread has ended, and another must load the file.
-        if (error instanceof TahoeError && error.retryable) this.#thread = undefined;
-        throw error instanceof TahoeError ? error : new TahoeError(messageOf(error));
-      }
+      clearTimeout(this.#idleTimer);
+      this.#idleTimer = setTimeout(() => void this.close(), IDLE_MS).unref();
+      const keeper = this.#keeper?.isLost === false ? this.#keeper : await this.#open();
+      if (stretches.size > 0 && (await keeper.run('add', stretches)) > 0)
+        this.#note('it holds as many series as it may, and leaves new ones out');
+      return work(keeper);
+    }).catch((error: unknown) => {
+      throw new TahoeError(messageOf(error));
     });
+  }
+
+  async #open(): Promise<Keeper> {
+    const keeper = new Keeper();
+    const damage = await keeper.run('open', this.path).catch((error: unknown) => {
+      keeper.end();
+      throw error;
+    });
+    if (damage) this.host.warn(damage);
+    return (this.#keeper = keeper);
   }
 
   readonly #note = (problem: unknown): void => {

@@ -1,5 +1,5 @@
 import { SPANS } from './spans.js';
-import type { Span } from './spans.js';
+import type { Graph, Span } from './spans.js';
 
 /** A value that held from one time until another. */
 export interface Stretch {
@@ -23,7 +23,7 @@ export function emptyRing(span: Span): Ring {
 }
 
 /** Makes `step` the newest. After the clock was set back, what lies ahead of it is dropped. */
-export function moveTo(ring: Ring, step: number): void {
+function moveTo(ring: Ring, step: number): void {
   const { means } = ring;
   const by = Math.max(-means.length, Math.min(means.length, step - ring.step));
   if (by === 0) return;
@@ -42,4 +42,20 @@ export function addStretch(ring: Ring, span: Span, { fromMs, toMs, value }: Stre
     ring.weightMs += weightMs;
     ring.means[points - 1] = mean + (value - mean) * (weightMs / ring.weightMs);
   }
+}
+
+export function graphOf(
+  names: readonly string[],
+  span: Span,
+  nowMs: number,
+  ringOf: (name: string) => Ring | undefined,
+): Graph {
+  const { stepMs, points } = SPANS[span];
+  const step = Math.floor(nowMs / stepMs);
+  const series = names.map((name) => {
+    const ring = ringOf(name) ?? emptyRing(span);
+    moveTo(ring, step);
+    return [name, Array.from(ring.means, (mean) => (Number.isFinite(mean) ? mean : null))] as const;
+  });
+  return { startMs: (step - points + 1) * stepMs, stepMs, series: Object.fromEntries(series) };
 }

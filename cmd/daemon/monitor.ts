@@ -12,10 +12,10 @@ import { backlogOf, reportOf } from './backlog.js';
 import type { Services } from './services.js';
 import { readNodeRoots } from './upkeep/roots.js';
 
-/** The first sample comes after one of these, so a daemon that lives for less than two never loads sql.js. */
+/** The first sample comes after one of these, so a daemon that lives for less than two has no history to save. */
 const SAMPLE_MS = 10_000;
 const REFRESH_MS = 3000;
-const FORECAST_MS = 5 * 60_000;
+const FORECAST_MS = 15 * 60_000;
 /** For figures that are normally at hand at once. */
 const MOMENT_MS = 200;
 const MAX_PATIENCE_MS = 5000;

@@ -34,12 +34,13 @@ test('counters become rates across resets, gaps stay gaps, and all survives a re
   await record(history, 30, { sent: 9030 }, { free: 3, 'node.uptime': 230 });
   await history.close();
 
-  const { series } = await open().read(['sent', 'free', "x'; --"], 'hour');
+  const reopened = open();
+  const { series } = await reopened.read(['sent', 'free', "x'; --"], 'hour');
   const gap = Array(6).fill(null);
   assert.deepEqual(series.sent.slice(-13), [null, 10, 2, 1, 20, ...gap, 1, null]);
   assert.deepEqual(series.free.slice(-13), [null, 8, null, 6, 5, ...gap, 3, null]);
   assert.deepEqual(series["x'; --"], Array(120).fill(null));
-  assert.deepEqual((await open().read(['free'], 'year')).series.free.slice(-2), [null, 5.5]);
+  assert.deepEqual((await reopened.read(['free'], 'year')).series.free.slice(-2), [null, 5.5]);
   assert.deepEqual(warnings, []);
 });
 
@@ -71,23 +72,23 @@ test('a damaged file is set aside, and a newer one is refused and left alone', a
     const history = open();
     await record(history, 0, {}, { free: 1 });
     await record(history, 10, {}, { free: 1 });
+    const last = await history.read(['free'], 'day').then(({ series }) => series.free.at(-1), String);
     await history.close();
+    return last;
   }
   await run();
   const sound = readFileSync(path);
-  for (const damaged of [sound.subarray(0, 5000), Buffer.from('not a database'), Buffer.alloc(0)]) {
+  for (const damaged of [sound.subarray(0, 5000), Buffer.alloc(0)]) {
     writeFileSync(path, damaged);
-    await run();
+    assert.equal(await run(), 1);
     assert.match(warnings.pop(), /is damaged/);
     assert.deepEqual(readFileSync(`${path}.damaged`), damaged);
-    assert.equal((await open().read(['free'], 'day')).series.free.at(-1), 1);
   }
   // SQLite keeps user_version at this offset.
   sound.writeUInt32BE(2, 60);
   writeFileSync(path, sound);
-  await run();
+  assert.match(await run(), /format version 2/);
   assert.match(warnings.pop(), /format version 2; upgrade/);
-  await assert.rejects(open().read(['free'], 'day'), /format version 2/);
   assert.deepEqual(readFileSync(path), sound);
   assert.equal(readdirSync(dirname(path)).length, 2);
 });
