@@ -14,7 +14,11 @@ const program = createProgram('tahoe-admin')
   .description('Look after a tahoe-drive node and its data. Without a command, open the live screen.')
   .addHelpText(
     'after',
-    examples('tahoe-admin', 'tahoe-admin deep-check --repair', 'tahoe-admin -d /srv/node deep-check'),
+    examples(
+      'tahoe-admin -d /srv/node',
+      'tahoe-admin deep-check --repair',
+      'tahoe-admin -d /srv/node deep-check',
+    ),
   );
 
 // Every run loads these files, so each one imports what is slow to load only inside its action.
