@@ -7,6 +7,7 @@ import { connect } from 'node:net';
 import { dirname, join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { after, before, describe, test } from 'node:test';
+import { askFigures } from '#admin/gatherer/ask-node.js';
 import { ADMIN_BIN, launch, until } from '../../support/cli.ts';
 import { networkGrid, ourNode, tahoeDrive } from '../../support/network-grid.ts';
 import { freePort } from '../../support/ports.ts';
@@ -158,8 +159,12 @@ describe('real nodes', needsPython, () => {
       }),
     );
     await grid.server('ours', introducers);
-    for (const { directory } of introducers)
-      await until(async () => (await plugin(directory, 'introducer')).servers === '1');
+    for (const { directory } of introducers) {
+      const url = new URL(readFileSync(join(directory, 'node.url'), 'utf8'));
+      const figures = () => askFigures(url, AbortSignal.timeout(60_000));
+      await until(async () => (await figures()).stats['drive.introducer.announcements'] > 0);
+      assert.equal((await plugin(directory, 'introducer')).servers, '1');
+    }
   });
 
   test('a stopped node gives U, and stays stopped', async () => {
