@@ -23,6 +23,7 @@ export interface Answer extends Content {
 export interface RequestOptions {
   readonly query?: Readonly<Record<string, string | undefined>>;
   readonly body?: string | Content;
+  readonly headers?: OutgoingHttpHeaders | undefined;
 }
 
 type Method = 'GET' | 'PUT' | 'POST' | 'DELETE';
@@ -105,11 +106,13 @@ export class Gateway {
   }
 
   /** `route` has no slash in front. Fails with `GatewayError` unless the status is 2xx. */
-  async send(method: Method, route: string, { query = {}, body = '' }: RequestOptions = {}): Promise<Answer> {
+  async send(method: Method, route: string, options: RequestOptions = {}): Promise<Answer> {
+    const { query = {}, body = '' } = options;
     const search = Object.entries(query)
       .flatMap(([key, value]) => (value === undefined ? [] : `${key}=${encodeURIComponent(value)}`))
       .join('&');
-    const request = await this.#open(method, search ? `${route}?${search}` : route, headersFor(body));
+    const sent = { ...headersFor(body), ...options.headers };
+    const request = await this.#open(method, search ? `${route}?${search}` : route, sent);
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
       request.on('response', resolve).on('error', (error: NodeJS.ErrnoException) => {
         const cause = error.code ?? messageOf(error);
