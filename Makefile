@@ -7,7 +7,7 @@
 BUILD_PACKAGES := gcc:cc libc6-dev pkg-config:pkg-config libfuse-dev fuse3:fusermount
 TEST_PACKAGES := git:git rsync:rsync python3 python3-venv python3-dev xz-utils:xz attr:getfattr mandoc:mandoc
 TEST_PACKAGES += openssh-client:sftp sshfs:sshfs lftp:lftp rclone:rclone iproute2:ip chromium:chromium zsh:zsh fish:fish tmux:tmux
-TEST_PACKAGES += munin-node
+TEST_PACKAGES += munin-node zstd:zstd
 
 PACKAGES := $(BUILD_PACKAGES) $(if $(filter test,$(MAKECMDGOALS)),$(TEST_PACKAGES))
 SOURCES := $(shell find $(wildcard grid fs sftp admin cmd) ! -name '.*') tsconfig.json asconfig.json
