@@ -1,5 +1,7 @@
 import type { Metadata } from '../../../grid/directory/metadata.js';
 import { isMetadata } from '../../../grid/directory/metadata.js';
+import { readCompression, writeCompression } from '../../compress/mark.js';
+import type { Compression } from '../../compress/mark.js';
 import { NO_XATTRS } from '../../tree/attributes.js';
 import { readAttributes, writeAttributes } from '../../tree/edge-metadata.js';
 import { standsFor, withGridNames } from './entry-names.js';
@@ -21,6 +23,7 @@ export interface SourceEntry extends SourceAttributes {
   readonly name: Buffer;
   /** Revealed. A symlink is a file that holds its target, and a FIFO is an empty file. */
   readonly cap: string;
+  readonly compression?: Compression | undefined;
 }
 
 export interface GridEntry {
@@ -38,6 +41,7 @@ export interface RecordedEntry {
   readonly gid: number | undefined;
   readonly mtime: bigint | undefined;
   readonly xattrs: ReadonlyMap<string, Buffer>;
+  readonly compression: Compression | undefined;
 }
 
 /** The metadata of a link to `cap`. The source directory's own goes on the link to the snapshot. */
@@ -49,7 +53,7 @@ export function linkMetadata({ mode, uid, gid, mtime, xattrs }: SourceAttributes
 /** The entries of one directory as the grid gets them, in the order given. */
 export function encodeEntries(entries: readonly SourceEntry[]): GridEntry[] {
   return withGridNames(entries).map(({ entry, gridName, isStandIn }) => {
-    let metadata = linkMetadata(entry, entry.cap);
+    let metadata = writeCompression(linkMetadata(entry, entry.cap), entry.compression, entry.cap);
     if (isStandIn) (metadata.drive as Metadata).name_bytes = entry.name.toString('base64');
     else metadata = writeAttributes(metadata, { spelling: entry.name.toString() }, entry.cap);
     return { name: gridName, cap: entry.cap, metadata };
@@ -66,5 +70,6 @@ function originalName({ name, metadata: { drive } }: GridEntry): Buffer | undefi
 export function decodeEntry(entry: GridEntry): RecordedEntry {
   const { spelling, mode, uid, gid, mtime, xattrs } = readAttributes(entry.metadata, entry.name, entry.cap);
   const name = originalName(entry) ?? Buffer.from(spelling ?? entry.name);
-  return { name, mode, uid, gid, mtime, xattrs: xattrs ?? NO_XATTRS };
+  const compression = readCompression(entry.metadata, entry.cap);
+  return { name, mode, uid, gid, mtime, xattrs: xattrs ?? NO_XATTRS, compression };
 }
