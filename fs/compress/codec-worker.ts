@@ -19,11 +19,11 @@ console.log = console.warn = console.error = (): void => undefined;
 
 const { ZstdCodec } = createRequire(import.meta.url)('zstd-codec') as CodecPackage;
 
-function attempt(codec: SimpleCodec, { verb, bytes }: CodecRequest): Uint8Array<ArrayBuffer> | null {
+function attempt(codec: SimpleCodec, { verb, bytes }: CodecRequest): CodecReply {
   try {
-    return verb === 'compress' ? codec.compress(bytes, LEVEL) : codec.decompress(bytes);
+    return (verb === 'compress' ? codec.compress(bytes, LEVEL) : codec.decompress(bytes)) ?? 'refused';
   } catch {
-    return null;
+    return 'aborted';
   }
 }
 
@@ -31,6 +31,6 @@ ZstdCodec.run(({ Simple }) => {
   const codec = new Simple();
   parentPort?.on('message', (request: CodecRequest) => {
     const reply = attempt(codec, request);
-    parentPort?.postMessage(reply satisfies CodecReply, reply ? [reply.buffer] : []);
+    parentPort?.postMessage(reply, typeof reply === 'string' ? [] : [reply.buffer]);
   });
 });

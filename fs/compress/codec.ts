@@ -3,7 +3,7 @@ import pLimit from 'p-limit';
 import { TahoeError } from '../../grid/errors.js';
 
 // zstd-codec installs exception handlers for its whole thread, and its fixed heap aborts when it is full.
-// So it lives in a worker of its own, which starts with the first frame and is replaced after any failure.
+// So it lives in a worker of its own, which starts with the first frame and is replaced after an abort.
 
 const IDLE_MILLISECONDS = 10_000;
 const DEADLINE_MILLISECONDS = 60_000;
@@ -13,8 +13,7 @@ export interface CodecRequest {
   readonly bytes: Uint8Array;
 }
 
-/** Null when the codec refuses the bytes or aborts. */
-export type CodecReply = Uint8Array | null;
+export type CodecReply = Uint8Array<ArrayBuffer> | 'refused' | 'aborted';
 
 const inTurn = pLimit(1);
 let running: Worker | undefined;
@@ -59,9 +58,9 @@ function run(request: CodecRequest): Promise<Buffer | undefined> {
     clearTimeout(idleTimer);
     const worker = (running ??= start());
     const reply = await ask(worker, request);
-    if (reply) idleTimer = setTimeout(stop, IDLE_MILLISECONDS, worker).unref();
-    else stop(worker);
-    return reply ? Buffer.from(reply.buffer, reply.byteOffset, reply.length) : undefined;
+    if (reply === 'aborted') stop(worker);
+    else idleTimer = setTimeout(stop, IDLE_MILLISECONDS, worker).unref();
+    return typeof reply === 'string' ? undefined : Buffer.from(reply.buffer, reply.byteOffset, reply.length);
   });
 }
 

@@ -1,13 +1,12 @@
-import type { ImmutableCap, MutableCap } from '../../grid/caps/cap.js';
+import type { MutableCap } from '../../grid/caps/cap.js';
 import type { MutableVersion } from '../../grid/client/grid.js';
-import { linkTo } from '../../grid/directory/entry.js';
 import type { BlockCache } from '../cache/block-cache.js';
 import { FsError, diskError } from '../core/errors.js';
 import type { Ledger } from '../journal/ledger.js';
 import { Draft } from '../spool/draft.js';
 import type { Spool } from '../spool/spool.js';
 import type { Attributes } from '../tree/attributes.js';
-import type { Inode } from '../tree/inode.js';
+import type { Inode, Link } from '../tree/inode.js';
 import type { Namespace } from '../tree/namespace.js';
 import { dropDraft } from './draft-end.js';
 import type { Reader } from './reader.js';
@@ -81,14 +80,14 @@ export class Editor {
   }
 
   /** Replaces all content of an immutable file with what the grid already has. */
-  relink(inode: Inode, cap: ImmutableCap): Promise<void> {
+  relink(inode: Inode, link: Link): Promise<void> {
     const { ledger, namespace } = this.parts;
     return this.#inTurn(inode, 0, () => {
       // First, so that the change notes the old link as the one that it replaces.
       namespace.contentChanged(inode);
       dropDraft(inode, ledger);
       inode.upload = undefined;
-      inode.link = linkTo('', cap, '');
+      inode.link = link;
       ledger.commit();
     });
   }

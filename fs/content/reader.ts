@@ -1,25 +1,33 @@
-import type { FileCap } from '../../grid/caps/cap.js';
+import type { ImmutableCap } from '../../grid/caps/cap.js';
+import { bufferSource } from '../../grid/client/byte-source.js';
 import type { ByteSource } from '../../grid/client/grid.js';
 import { CollisionError } from '../../grid/errors.js';
 import type { BlockCache, StoredContent } from '../cache/block-cache.js';
+import { FrameCache } from '../cache/frame-cache.js';
+import type { CompressedContent } from '../cache/frame-cache.js';
 import type { ReadAhead } from '../cache/read-ahead.js';
+import type { Compression } from '../compress/mark.js';
 import type { Layout } from '../spool/layout.js';
 import type { Inode } from '../tree/inode.js';
 import type { StoredFiles } from './stored-files.js';
+
+/** The stored content that a draft lies over. */
+type Base = Pick<Inode, 'fileCap' | 'compression'>;
 
 type BaseReader = (target: Uint8Array, offset: number) => Promise<unknown>;
 
 /** Reads a file as it is now: its draft laid over its stored content. */
 export class Reader {
+  readonly #frames = new FrameCache();
+
   constructor(
     private readonly files: StoredFiles,
     private readonly blocks: BlockCache,
   ) {}
 
   /** Undefined for a mutable file without a draft, whose size only the grid knows. */
-  knownSize({ draft, fileCap }: Inode): number | undefined {
-    if (draft) return draft.layout.size;
-    return !fileCap ? 0 : 'size' in fileCap ? fileCap.size : undefined;
+  knownSize(inode: Inode): number | undefined {
+    return inode.draft?.layout.size ?? inode.linkedSize;
   }
 
   async size(inode: Inode, maxAge: number): Promise<number> {
@@ -31,9 +39,9 @@ export class Reader {
 
   /** Returns the count, which is short only at the end of the file. */
   read(inode: Inode, target: Uint8Array, offset: number, ahead?: ReadAhead): Promise<number> {
-    const { draft, fileCap } = inode;
-    if (draft) return this.#readLayout(draft.layout, this.#stored(fileCap, ahead), target, offset);
-    return this.#readStored(fileCap, target, offset, ahead);
+    const { draft } = inode;
+    if (draft) return this.#readLayout(draft.layout, this.#stored(inode, ahead), target, offset);
+    return this.#readStored(inode, target, offset, ahead);
   }
 
   /** Reads a layout whose base is the file as it is now, which may have become shorter. */
@@ -49,19 +57,22 @@ export class Reader {
   }
 
   /** A layout that no longer changes, over the content that it was an edit of. */
-  source(layout: Layout, base: FileCap | undefined, ahead: ReadAhead): ByteSource {
+  source(layout: Layout, base: Base | undefined, ahead: ReadAhead): ByteSource {
+    const readBase = this.#stored(base, ahead);
     return {
       size: layout.size,
       read: async (offset, length) => {
         const target = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, layout.size - offset)));
-        await this.#readLayout(layout, this.#stored(base, ahead), target, offset);
+        await this.#readLayout(layout, readBase, target, offset);
         return target;
       },
     };
   }
 
-  #stored(cap: FileCap | undefined, ahead: ReadAhead | undefined): BaseReader {
-    return (target, offset) => this.#readStored(cap, target, offset, ahead);
+  /** Reads what is linked now, whatever is linked later. */
+  #stored(base: Base | undefined, ahead: ReadAhead | undefined): BaseReader {
+    const linked = { fileCap: base?.fileCap, compression: base?.compression };
+    return (target, offset) => this.#readStored(linked, target, offset, ahead);
   }
 
   /** Every piece starts at once, which keeps its spool file from being deleted under it. */
@@ -86,12 +97,14 @@ export class Reader {
   }
 
   async #readStored(
-    cap: FileCap | undefined,
+    { fileCap: cap, compression }: Base,
     target: Uint8Array,
     offset: number,
     ahead: ReadAhead | undefined,
   ): Promise<number> {
     if (!cap) return 0;
+    if (compression && 'size' in cap)
+      return this.#frames.read(this.#compressed(cap, compression, ahead), target, offset);
     if (cap.kind === 'literal') return offset < cap.size ? cap.data.copy(target, 0, offset) : 0;
     if (cap.kind === 'chk') return this.#readBlocks(this.files.immutable(cap), target, offset, ahead);
     try {
@@ -100,6 +113,21 @@ export class Reader {
       if (!(error instanceof Error && error.cause instanceof CollisionError)) throw error;
       return this.#readBlocks(await this.files.mutable(cap, 0), target, offset, ahead);
     }
+  }
+
+  #compressed(cap: ImmutableCap, compression: Compression, ahead: ReadAhead | undefined): CompressedContent {
+    if (cap.kind === 'literal') return { id: cap.reveal(), stored: bufferSource(cap.data), compression };
+    const content = this.files.immutable(cap);
+    const read = async (offset: number, length: number): Promise<Buffer> => {
+      const bytes = Buffer.allocUnsafe(length);
+      return bytes.subarray(0, await this.#readBlocks(content, bytes, offset, undefined));
+    };
+    return {
+      id: content.id,
+      stored: { size: content.size, read },
+      compression,
+      onFrame: (offset, length) => ahead?.note(content, offset, length),
+    };
   }
 
   async #readBlocks(

@@ -1,9 +1,9 @@
-import type { ImmutableCap } from '../../grid/caps/cap.js';
+import { linkTo } from '../../grid/directory/entry.js';
 import { unlessAborted } from '../../grid/tasks/abort.js';
 import { ReadAhead } from '../cache/read-ahead.js';
 import { releaseIfUnused } from '../content/draft-end.js';
 import type { Writer } from '../content/staging.js';
-import type { Inode } from '../tree/inode.js';
+import type { Inode, Link } from '../tree/inode.js';
 import { FsError } from './errors.js';
 import type { FileHandle, FsNode } from './filesystem.js';
 import type { Scope } from './scope.js';
@@ -52,9 +52,9 @@ export class Handle implements FileHandle {
   linkContent(source: FileHandle, signal?: AbortSignal): Promise<boolean> {
     return this.#edit(async () => {
       if (!(source instanceof Handle) || this.inode.mutableCap) return false;
-      const cap = await source.#storedContent(signal);
-      if (!cap) return false;
-      await this.scope.editor.relink(this.inode, cap);
+      const link = await source.#storedContent(signal);
+      if (!link) return false;
+      await this.scope.editor.relink(this.inode, link);
       await this.scope.staging?.forget(this.inode);
       return true;
     });
@@ -79,8 +79,8 @@ export class Handle implements FileHandle {
     });
   }
 
-  /** The immutable cap that holds just what this handle reads, if there is one or soon will be. */
-  async #storedContent(signal: AbortSignal | undefined): Promise<ImmutableCap | undefined> {
+  /** The link to immutable content that holds just what this handle reads, if there is one or soon will be. */
+  async #storedContent(signal: AbortSignal | undefined): Promise<Link | undefined> {
     const { inode, scope } = this;
     if (inode.mutableCap || scope.staging?.stats(inode)) return undefined;
     // When the grid does not take it, a copy in the spool will do.
@@ -89,7 +89,8 @@ export class Handle implements FileHandle {
     // A cap that no directory vouches for may name nothing.
     if (!inode.parent) await scope.reader.read(inode, Buffer.alloc(1), 0);
     const cap = inode.hasEdits ? undefined : inode.fileCap;
-    return cap?.kind === 'chk' || cap?.kind === 'literal' ? cap : undefined;
+    if (cap?.kind !== 'chk' && cap?.kind !== 'literal') return undefined;
+    return { ...linkTo('', cap, ''), compression: inode.compression };
   }
 
   async #release(finish: () => Promise<void>): Promise<void> {

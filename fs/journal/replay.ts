@@ -133,8 +133,7 @@ export class Replay {
         number,
         operations: operations.map((step) => this.#operation(step)),
       }));
-    const cap = inode.fileCap;
-    inode.draft = new Draft(this.spool, cap && 'size' in cap ? cap.size : 0, edits);
+    inode.draft = new Draft(this.spool, inode.linkedSize ?? 0, edits);
     inode.storedCopy = storedCopy;
     inode.attempts = attempts;
     inode.basedOn = basedOn;

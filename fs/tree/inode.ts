@@ -2,6 +2,7 @@ import type { Cap, FileCap, MutableCap } from '../../grid/caps/cap.js';
 import type { MutableVersion } from '../../grid/client/grid.js';
 import { entryCap } from '../../grid/directory/entry.js';
 import type { DirectoryEntry } from '../../grid/directory/listing.js';
+import type { Compression } from '../compress/mark.js';
 import type { Draft } from '../spool/draft.js';
 import { S_IFMT } from './attributes.js';
 import type { Attributes } from './attributes.js';
@@ -9,7 +10,10 @@ import type { Change } from './change.js';
 import type { Folder } from './folder.js';
 
 /** What an entry points at. */
-export type Link = Pick<DirectoryEntry, 'readCap' | 'writeCap'>;
+export interface Link extends Pick<DirectoryEntry, 'readCap' | 'writeCap'> {
+  /** Part of the link, so that it moves with the cap and ends with it, in the journal too. */
+  readonly compression?: Compression | undefined;
+}
 
 /** Content that is on the grid, while the link to it is not. */
 export interface Upload {
@@ -71,7 +75,7 @@ export class Inode {
   }
 
   set link(link: Link | undefined) {
-    this.#link = link && { readCap: link.readCap, writeCap: link.writeCap };
+    this.#link = link && { readCap: link.readCap, writeCap: link.writeCap, compression: link.compression };
     this.#cap = undefined;
   }
 
@@ -91,6 +95,16 @@ export class Inode {
       default:
         return undefined;
     }
+  }
+
+  get compression(): Compression | undefined {
+    return this.#link?.compression;
+  }
+
+  /** The size of the stored content as readers see it. Undefined for a mutable file: only the grid knows. */
+  get linkedSize(): number | undefined {
+    const cap = this.fileCap;
+    return !cap ? 0 : 'size' in cap ? (this.compression ?? cap).size : undefined;
   }
 
   get isOpaque(): boolean {

@@ -3,7 +3,17 @@ import type { Cap, DirectoryCap, FileCap } from '../../grid/caps/cap.js';
 import { entryCap, linkTo } from '../../grid/directory/entry.js';
 import type { DirectoryEntry } from '../../grid/directory/listing.js';
 import { parseMetadata } from '../../grid/directory/metadata.js';
-import { NO_XATTRS, PERMISSION_BITS, PROCESS_OWNER, derivedInodeNumber, typeFor } from './attributes.js';
+import { isSameCompression, readCompression } from '../compress/mark.js';
+import type { Compression } from '../compress/mark.js';
+import {
+  NO_XATTRS,
+  PERMISSION_BITS,
+  PROCESS_OWNER,
+  S_IFMT,
+  S_IFREG,
+  derivedInodeNumber,
+  typeFor,
+} from './attributes.js';
 import type { Attributes } from './attributes.js';
 import { wallClock } from './clock.js';
 import { readAttributes } from './edge-metadata.js';
@@ -37,6 +47,23 @@ export function attributesOf(parent: Folder, entry: DirectoryEntry): Attributes 
     xattrs: stored.xattrs ?? NO_XATTRS,
     noWrite: stored.noWrite ?? false,
   };
+}
+
+function compressionOf({ metadata, readCap }: DirectoryEntry, { mode }: Attributes): Compression | undefined {
+  // Spares nearly all entries a second parse.
+  if ((mode & S_IFMT) !== S_IFREG || !metadata.includes('compression')) return undefined;
+  return readCompression(parseMetadata(metadata), readCap);
+}
+
+/** Takes in the entry's attributes, unless it now stands for other content. */
+function catchUp(inode: Inode, folder: Folder, entry: DirectoryEntry): boolean {
+  if (inode.link?.readCap !== entry.readCap || inode.link.writeCap !== entry.writeCap) return false;
+  if (inode.metadata === entry.metadata) return true;
+  const attributes = attributesOf(folder, entry);
+  if (!isSameCompression(inode.compression, compressionOf(entry, attributes))) return false;
+  inode.metadata = entry.metadata;
+  inode.attributes = attributes;
+  return true;
 }
 
 /** Turns entries into inodes, and notices when another writer has changed them. */
@@ -82,11 +109,7 @@ export class Inodes {
     const known = folder.inodes.get(name);
     if (known?.checkedIn === folder.generation) return known;
     const entry = folder.storedEntry(name);
-    if (known && entry && known.link?.readCap === entry.readCap && known.link.writeCap === entry.writeCap) {
-      if (known.metadata !== entry.metadata) {
-        known.metadata = entry.metadata;
-        known.attributes = attributesOf(folder, entry);
-      }
+    if (known && entry && catchUp(known, folder, entry)) {
       known.checkedIn = folder.generation;
       return known;
     }
@@ -95,7 +118,7 @@ export class Inodes {
     folder.inodes.delete(name);
     if (!entry) return undefined;
     const inode = new Inode(folder, name, attributesOf(folder, entry));
-    inode.link = entry;
+    inode.link = { ...entry, compression: compressionOf(entry, inode.attributes) };
     inode.metadata = entry.metadata;
     inode.checkedIn = folder.generation;
     inode.predecessor = [known, known?.predecessor].find((older) => older?.handles);

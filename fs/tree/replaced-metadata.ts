@@ -1,6 +1,7 @@
 import type { Cap } from '../../grid/caps/cap.js';
 import { isMetadata } from '../../grid/directory/metadata.js';
 import type { Metadata } from '../../grid/directory/metadata.js';
+import { readCompression, writeCompression } from '../compress/mark.js';
 import { S_IFREG, typeFor } from './attributes.js';
 import { newerFormatOf } from './edge-metadata.js';
 
@@ -28,7 +29,11 @@ export function metadataAfterRelink(metadata: Metadata, from: Cap, to: Cap): Met
   if (!hasDriveMetadata(metadata)) return metadata;
   const mode = typeof metadata.st_mode === 'number' ? metadata.st_mode : 0;
   const isWrite = typeFor(from, mode) === S_IFREG && typeFor(to, mode) === S_IFREG;
-  if (isWrite) return metadataAfterWrite(metadata);
+  if (isWrite) {
+    // Storing again what was downloaded gives the same cap, and changes nothing.
+    const compression = readCompression(metadata, to.reveal());
+    return writeCompression(metadataAfterWrite(metadata), compression, to.reveal());
+  }
   return from.kind === 'directory' && from.reveal() === to.reveal()
     ? metadata
     : without(metadata, ATTRIBUTE_KEYS);

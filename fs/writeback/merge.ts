@@ -1,8 +1,9 @@
 import type { DirectoryEntry, DirectoryListing } from '../../grid/directory/listing.js';
 import { formatMetadata, parseMetadata, stampLink } from '../../grid/directory/metadata.js';
+import { writeCompression } from '../compress/mark.js';
 import { ACCESS_ATTRIBUTES, S_IFMT, pickAttributes, randomInodeNumber } from '../tree/attributes.js';
 import type { AttributeName, Attributes } from '../tree/attributes.js';
-import { writeAttributes } from '../tree/edge-metadata.js';
+import { newerFormatOf, writeAttributes } from '../tree/edge-metadata.js';
 import { holdsCap } from '../tree/folder.js';
 import { attributesOf } from '../tree/inodes.js';
 import type { Step, Target } from './step.js';
@@ -25,8 +26,10 @@ function linked(step: Step, target: Target, found: DirectoryEntry | undefined): 
   const theirs = step.placed && found ? attributesOf(step.change.folder, found) : target.attributes;
   const kept = ACCESS_ATTRIBUTES.filter((name) => !step.attributes.includes(name));
   const attributes = { ...target.attributes, ...pickAttributes(theirs, kept), ino };
-  const metadata = formatMetadata(writeAttributes(stamped, attributes, target.link.readCap));
-  return { name: step.name, readCap: target.link.readCap, writeCap: target.link.writeCap, metadata };
+  const { readCap, writeCap, compression } = target.link;
+  const marked = newerFormatOf(stamped) ? stamped : writeCompression(stamped, compression, readCap);
+  const metadata = formatMetadata(writeAttributes(marked, attributes, readCap));
+  return { name: step.name, readCap, writeCap, metadata };
 }
 
 function patched(

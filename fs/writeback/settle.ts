@@ -1,3 +1,4 @@
+import { isSameCompression } from '../compress/mark.js';
 import { retireUpload } from '../content/draft-end.js';
 import type { Ledger } from '../journal/ledger.js';
 import { ACCESS_ATTRIBUTES, pickAttributes } from '../tree/attributes.js';
@@ -51,7 +52,9 @@ export function settle(step: Step, ledger: Ledger): void {
   if (holdsTarget) {
     // A different inode may have brought along older work, so only this case is known to be younger.
     change.firstTick = (target.inode.hasEdits && target.upload ? target.upload.tick : step.tick) + 1;
-    const hasSameLink = target.inode.link?.readCap === target.link.readCap;
+    const hasSameLink =
+      target.inode.link?.readCap === target.link.readCap &&
+      isSameCompression(target.inode.compression, target.link.compression);
     if (hasSameLink && !target.inode.hasEdits) change.isPatch = true;
   }
   ledger.amend(change);

@@ -50,7 +50,7 @@ export class Uploader {
     if (!draft || !inode.change) return;
     ledger.seal(inode);
     ledger.commit();
-    const source = reader.source(draft.freeze(), fileCap, new ReadAhead(blocks));
+    const source = reader.source(draft.freeze(), inode, new ReadAhead(blocks));
     const cut = {
       size: source.size,
       through: draft.lastEdit,
