@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import type { ByteSource } from '../../grid/client/grid.js';
 import { TahoeError } from '../../grid/errors.js';
 import { compressFrame } from './codec.js';
@@ -59,11 +60,13 @@ export async function compress(original: ByteSource, signal?: AbortSignal): Prom
 
   const recent = recentPieces(KEPT_BYTES);
   const lengths: number[] = [];
+  const checksums: number[] = [];
   let storedSize = tableBytes(size);
   for (let index = 0; index < frameCount(size); index++) {
     const frame = await compressRange(original, index * FRAME_BYTES, FRAME_BYTES, signal);
     recent.set(index, frame);
     lengths.push(frame.length);
+    checksums.push(crc32(frame));
     storedSize += frame.length;
     if (storedSize > size * MAX_RATIO) return undefined;
   }
@@ -76,7 +79,8 @@ export async function compress(original: ByteSource, signal?: AbortSignal): Prom
   const load = async (index: number, readSignal?: AbortSignal): Promise<Buffer> => {
     if (index === table.count) return table.pack();
     const frame = await compressRange(original, index * FRAME_BYTES, FRAME_BYTES, readSignal);
-    if (frame.length !== table.storedLength(index)) throw new SourceChangedError();
+    if (frame.length !== table.storedLength(index) || crc32(frame) !== checksums[index])
+      throw new SourceChangedError();
     return frame;
   };
   return {

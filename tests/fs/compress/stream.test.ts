@@ -98,7 +98,8 @@ test('a long stream is made again as it is read, and a change is noticed', async
   const original = Buffer.concat([noise(9 * MIB), Buffer.alloc(2 * MIB)]);
   const long = await compress(bufferSource(original));
   assert.ok((await decoded(await readAll(long), original.length)).equals(original));
-  original.fill(0);
+  // The frame keeps its length.
+  original[0] ^= 1;
   await assert.rejects(readAll(long), SourceChangedError);
 });
 
