@@ -1,4 +1,6 @@
 import type { Command } from 'commander';
+import { addBackup } from './backup/backup-command.js';
+import { addSnapshotCommands } from './backup/snapshot-commands.js';
 import { addCheck, addDeepCheck } from './check/commands.js';
 import { addCompletion } from './completion/commands.js';
 import { addDebug } from './debug/commands.js';
@@ -23,6 +25,8 @@ export function addAllCommands(program: Command): void {
   for (const add of [addMount, addUnmount, addSync, addStatus, addCap, addWarm, addRun, addStop])
     add(program);
   addFileCommands(program);
+  addBackup(program);
+  addSnapshotCommands(program);
   for (const add of [addCreateClient, addCreateNode, addCreateIntroducer, addServeStores]) add(program);
   for (const add of [addSftp, addAccount]) add(program);
   for (const add of [addManifest, addStats, addCheck, addDeepCheck, addDebug, addCompletion]) add(program);

@@ -3,7 +3,7 @@ import { TahoeError } from '../../grid/errors.js';
 export const RULES = ['last', 'daily', 'weekly', 'monthly', 'yearly'] as const;
 export type Rule = (typeof RULES)[number];
 export type Policy = Readonly<Partial<Record<Rule, number | undefined>>>;
-export type Reason = Rule | 'newest' | 'future';
+export type Reason = Rule | 'newest' | 'latest' | 'future';
 
 const DAY_MS = 86_400_000;
 /** 1 January 1970 was three days after a Monday. */
@@ -29,7 +29,7 @@ export function checkPolicy(policy: Policy): void {
  * Why each snapshot stays; one without a reason can go. `snapshots` are oldest first. A rule of N keeps the
  * newest snapshot of each of the last N periods that have one.
  */
-export function reasonsToKeep<Snapshot extends { readonly time: Date }>(
+export function reasonsToKeep<Snapshot extends { readonly time: Date; readonly isLatest: boolean }>(
   snapshots: readonly Snapshot[],
   policy: Policy,
   now: Date,
@@ -50,6 +50,9 @@ export function reasonsToKeep<Snapshot extends { readonly time: Date }>(
       if (!periods.has(period)) reasons.push(rule);
       periods.add(period);
     }
+  }
+  for (const { snapshot, reasons } of verdicts) {
+    if (snapshot.isLatest && reasons.length === 0) reasons.push('latest');
   }
   return verdicts;
 }

@@ -24,6 +24,8 @@ function changeOf(old?: SnapshotEntry, young?: SnapshotEntry): Difference['chang
   if (!old || !young) return old ? 'removed' : 'added';
   if (old.type !== young.type) return 'type';
   if (old.type !== S_IFDIR && old.node.cap !== young.node.cap) return 'content';
+  // A bare cap records none, and nor does the link to a snapshot of Tahoe-LAFS's.
+  if (old.permissions === undefined || young.permissions === undefined) return undefined;
   return isDeepStrictEqual(attributesOf(old), attributesOf(young)) ? undefined : 'attributes';
 }
 
