@@ -1,3 +1,4 @@
+import type { LastRun } from '../../fs/backup/last-run.js';
 import type { Conflict, DriveSpace, DriveStatus } from '../../fs/core/drive-api.js';
 import type { DeepCheckProgress, DeepCheckSummary } from '../../grid/health/deep/summary.js';
 import type { ExpiryReport } from '../../grid/node/expiry.js';
@@ -83,6 +84,8 @@ export interface NodeView {
   readonly hasFiles: boolean;
   /** Renewals, the last whole check, and the files at risk with their maps. An introducer has none. */
   readonly upkeep: UpkeepStatus | undefined;
+  /** The last backup to each target, the newest first. */
+  readonly backups?: readonly LastRun[];
   /** The crawler of each store. `history` holds only its last whole cycle. */
   readonly expiry: ExpiryReport<CrawlStatus> | undefined;
   /** As /statistics?t=json, with the latency percentiles. */

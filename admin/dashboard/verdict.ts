@@ -43,6 +43,13 @@ function gridConcerns({
   ];
 }
 
+function backupConcerns({ backups = [] }: NodeView): Concern[] {
+  return backups.map(({ target, result, filesSkipped }) => {
+    const outcome = result === 'failed' ? 'failed' : `skipped ${counted(filesSkipped, 'file')}`;
+    return result !== 'complete' && ['warning', `the last backup to ${target} ${outcome}`];
+  });
+}
+
 function concernsOf(node: NodeView): Concern[] {
   const { upkeep, backlog, space, untilFull, conflictCount, introducers, sftp, expiry, statistics } = node;
   const lost = upkeep?.risks.filter(({ condition }) => condition === 'lost').length ?? 0;
@@ -56,6 +63,7 @@ function concernsOf(node: NodeView): Concern[] {
     space?.isGridFull && ['critical', 'the grid is full'],
     ...(isClient(node) ? gridConcerns(node) : []),
     backlog.failureCount > 0 && ['warning', `${counted(backlog.failureCount, 'upload')} failed`],
+    ...backupConcerns(node),
     brokenStores > 0 && ['warning', 'the store cannot be examined'],
     node.role === 'storage' &&
       statistics.stats['storage_server.disk_avail'] === 0 && ['warning', 'the store takes no new shares'],
@@ -70,7 +78,7 @@ function concernsOf(node: NodeView): Concern[] {
 
 /** Says that no file is at risk only after a check that saw them all, and says when that was. */
 function goodNews(node: NodeView): string {
-  const { role, hasFiles, upkeep, backlog, connectedCount, takenAt } = node;
+  const { role, hasFiles, upkeep, backlog, connectedCount, takenAt, backups } = node;
   if (role === 'introducer') return 'The introducer is running';
   if (!isClient(node)) return 'Serving storage; this node has no files of its own';
   const checkedAt = upkeep?.checkedAt;
@@ -81,7 +89,10 @@ function goodNews(node: NodeView): string {
   }
   const pending = Math.max(backlog.pendingChanges, backlog.pendingFiles);
   const uploads = pending > 0 ? `${counted(pending, 'change')} not on the grid yet` : 'nothing pending';
-  return `${files}; ${counted(connectedCount, 'server')} up; ${uploads}`;
+  const backup = backups?.[0]
+    ? `; backed up ${roughDuration((takenAt - backups[0].endedAt) / 1000)} ago`
+    : '';
+  return `${files}; ${counted(connectedCount, 'server')} up; ${uploads}${backup}`;
 }
 
 export function verdictOf(node: NodeView): Verdict {

@@ -41,6 +41,8 @@ export interface SweepProgress {
 export interface SweepOptions {
   readonly run: boolean;
   readonly graceMs: number;
+  /** What was stored or renewed after this time is spared, whatever the grace. */
+  readonly heldSinceMs?: number;
   readonly signal?: AbortSignal | undefined;
   readonly onProgress?: (progress: SweepProgress) => void;
 }
@@ -174,9 +176,10 @@ class Collection {
   #reprieve(store: DiskServer, bucket: BucketRecord): Reprieve | undefined {
     const { renew } = leaseSecrets(this.parts.context, bucket.storageIndex, store);
     const leases = bucket.shares.flatMap((share) => share.leases);
+    const { graceMs, heldSinceMs = Infinity } = this.options;
     const isRecent =
-      bucket.uploadedMs > this.#startedAt - this.options.graceMs ||
-      leases.some(({ renewedMs }) => renewedMs > this.#leaseClockAtStart);
+      bucket.uploadedMs > Math.min(this.#startedAt - graceMs, heldSinceMs) ||
+      leases.some(({ renewedMs }) => renewedMs > Math.min(this.#leaseClockAtStart, heldSinceMs));
     if (leases.some((lease) => !lease.belongsTo(renew))) this.#reprieves.set(bucket.name, 'otherClient');
     else if (isRecent && !this.#reprieves.has(bucket.name)) this.#reprieves.set(bucket.name, 'recent');
     // A lease that cannot be read may be anyone's, but the whole shares on other stores would show it.

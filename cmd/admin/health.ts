@@ -18,8 +18,10 @@ function perfdata({
   space,
   untilFull,
   takenAt,
+  statistics,
 }: Snapshot): string {
   const checkedAt = upkeep?.checkedAt;
+  const snapshotAge = statistics.stats['drive.backup.snapshot_age'];
   return [
     `servers_connected=${connectedCount};;;0;${serverCount}`,
     `at_risk=${upkeep?.riskCount ?? 0};;;0`,
@@ -29,6 +31,7 @@ function perfdata({
     space?.gridAvailableBytes !== undefined && `grid_available=${space.gridAvailableBytes}B;;;0`,
     untilFull.state === 'filling' && `until_full=${untilFull.seconds}s;;;0`,
     checkedAt !== undefined && `check_age=${Math.max(0, Math.round((takenAt - checkedAt) / 1000))}s;;;0`,
+    typeof snapshotAge === 'number' && `backup_age=${snapshotAge}s;;;0`,
   ]
     .filter(Boolean)
     .join(' ');

@@ -1,10 +1,12 @@
 import { join } from 'node:path';
+import { currentRuns } from '../../admin/dashboard/backups.js';
 import { fitting } from '../../admin/dashboard/fitting.js';
 import { forecast } from '../../admin/dashboard/forecast.js';
 import { Latest } from '../../admin/dashboard/latest.js';
 import type { Figures, Forecast, NodeView, ServerView } from '../../admin/dashboard/source.js';
 import type { WatchedNode } from '../../admin/dashboard/watched-server.js';
 import { History } from '../../admin/history/history.js';
+import { readLastRuns } from '../../fs/backup/last-run.js';
 import type { NodeHost } from '../../grid/node/running-node.js';
 import { readTahoeConfig } from '../../grid/node/tahoe-config.js';
 import { withoutCaps } from '../text/safe-line.js';
@@ -20,7 +22,7 @@ const FORECAST_MS = 15 * 60_000;
 const MOMENT_MS = 200;
 const MAX_PATIENCE_MS = 5000;
 const MAX_TEXT_LENGTH = 1024;
-// Two long lists, six short ones and the statistics fit in a control message.
+// Two long lists, seven short ones and the statistics fit in a control message.
 const LONG_LIST_BYTES = 256 * 1024;
 const SHORT_LIST_BYTES = 64 * 1024;
 /** In bytes of files. It is in the history only. */
@@ -63,6 +65,7 @@ export class Monitor {
   readonly #report = new Latest(async () => reportOf((await this.parts.driveInUse())?.drive), REFRESH_MS);
   readonly #space = new Latest(async () => (await this.parts.driveInUse())?.drive.space(), 6 * SAMPLE_MS);
   readonly #expiry = new Latest(() => this.parts.expiry.status(), 0);
+  readonly #backups = new Latest(() => readLastRuns(this.nodeDirectory), 0);
   readonly #forecast = new Latest(() => this.#readForecast(), FORECAST_MS);
   readonly #hasFiles = new Latest(() => this.#findFiles(), REFRESH_MS);
   readonly #nickname = new Latest(
@@ -84,19 +87,31 @@ export class Monitor {
     const { node, upkeep, sftp } = this.parts;
     const wait = Math.min(patienceMs, MAX_PATIENCE_MS);
     const moment = Math.max(wait, MOMENT_MS);
-    const [grid, services, report, expiry, untilFull, hasFiles, nickname, statistics, schedule, ssh] =
-      await Promise.all([
-        this.#grid(wait),
-        this.#drive.get(moment),
-        this.#report.get(wait),
-        this.#expiry.get(moment),
-        this.#forecast.get(wait),
-        this.#hasFiles.get(moment),
-        this.#nickname.get(moment),
-        this.#statistics.get(moment),
-        upkeep?.schedule.status(),
-        sftp.status(),
-      ]);
+    const [
+      grid,
+      services,
+      report,
+      expiry,
+      untilFull,
+      hasFiles,
+      nickname,
+      statistics,
+      schedule,
+      ssh,
+      backups,
+    ] = await Promise.all([
+      this.#grid(wait),
+      this.#drive.get(moment),
+      this.#report.get(wait),
+      this.#expiry.get(moment),
+      this.#forecast.get(wait),
+      this.#hasFiles.get(moment),
+      this.#nickname.get(moment),
+      this.#statistics.get(moment),
+      upkeep?.schedule.status(),
+      sftp.status(),
+      this.#backups.get(moment),
+    ]);
     const backlog = backlogOf(services?.drive);
     const stores = expiry?.stores.map((store) =>
       'history' in store ? { ...store, history: store.history.slice(0, 1) } : store,
@@ -118,6 +133,7 @@ export class Monitor {
       conflicts: shortList(report?.conflicts ?? []),
       hasFiles: hasFiles ?? true,
       upkeep: schedule && { ...schedule, risks: fitting(schedule.risks, LONG_LIST_BYTES) },
+      backups: shortList(currentRuns(backups ?? [], Date.now())),
       expiry: expiry && { rule: expiry.rule, stores: shortList(stores ?? []) },
       statistics: statistics ?? { counters: {}, stats: {} },
     });

@@ -80,7 +80,7 @@ export function openServices(nodeDirectory: string, daemon: NodeHost): Promise<S
     await expiry.start();
     const sftp = keep(new SftpService(nodeDirectory, host, useDrive));
     await sftp.configure();
-    const figures = keep(new StatisticsService({ meter, node, expiry, sftp, driveInUse }));
+    const figures = keep(new StatisticsService({ nodeDirectory, meter, node, expiry, sftp, driveInUse }));
     const statistics = (): Promise<Statistics> => figures.gather();
     const gateway = keep(gatewayNode(nodeDirectory, { node, useDrive, driveInUse, figures }, host.warn));
     const web = keep(new WebService(nodeDirectory, host, gateway));

@@ -1,8 +1,10 @@
+import { backupStats } from '../../admin/dashboard/backups.js';
 import { FIGURES } from '../../admin/stats/names.js';
 import type { Statistics } from '../../admin/stats/names.js';
 import { ProcessMonitor } from '../../admin/stats/process-monitor.js';
 import { crawlStats, crawlsOf, diskStats } from '../../admin/stats/stores.js';
 import type { StorageReport } from '../../admin/web/statistics/storage-json.js';
+import { readLastRuns } from '../../fs/backup/last-run.js';
 import { waitForAny } from '../../grid/mutable/requests.js';
 import type { Expiry } from '../../grid/node/expiry.js';
 import type { RunningNode } from '../../grid/node/running-node.js';
@@ -15,6 +17,7 @@ const OF_STORES = /^(storage_server|drive\.gc)\./;
 const OF_CLIENTS = /^(uploader|downloader|mutable|drive\.(grid|mounts|cache|sftp|repair))\./;
 
 interface Sources {
+  readonly nodeDirectory: string;
   readonly meter: Meter;
   readonly node: RunningNode;
   readonly expiry: Expiry;
@@ -34,8 +37,12 @@ export class StatisticsService {
   }
 
   async gather(): Promise<Statistics> {
-    const { meter, node } = this.sources;
-    const [storage, drive] = await Promise.all([this.storage(), this.#driveStats()]);
+    const { nodeDirectory, meter, node } = this.sources;
+    const [storage, drive, backups] = await Promise.all([
+      this.storage(),
+      this.#driveStats(),
+      readLastRuns(nodeDirectory),
+    ]);
     // A counter that is there from the start has a rate from the start.
     const runs = (name: string): boolean =>
       OF_STORES.test(name) ? storage !== undefined : OF_CLIENTS.test(name) && node.role !== 'introducer';
@@ -47,6 +54,7 @@ export class StatisticsService {
         ...this.#process.stats(),
         ...storage?.stats,
         ...drive,
+        ...backupStats(backups, Date.now()),
         ...(introduced && {
           'drive.introducer.announcements': introduced.announcements.get('storage') ?? 0,
           'drive.introducer.subscribers': introduced.subscribers.get('storage') ?? 0,

@@ -1,3 +1,4 @@
+import type { LastRun } from '../../../fs/backup/last-run.js';
 import type { Snapshot, Verdict } from '../../dashboard/source.js';
 import { counted } from '../../text/amounts.js';
 import { bar, peakOf, sparkline } from '../draw/charts.js';
@@ -14,6 +15,7 @@ import { describeForecast } from './servers.js';
 const TONES = { ok: 'good', warning: 'warning', critical: 'bad', unknown: 'warning' } as const;
 const GAUGE_WIDTH = 20;
 const GUTTER = 4;
+const MAX_BACKUPS = 3;
 
 export function verdictLine({ level, text }: Verdict): Line {
   return [toned(TONES[level], `${level === 'ok' ? '●' : '✗'} ${level.toUpperCase()}`), '  ', strong(text)];
@@ -56,6 +58,20 @@ function pending({ backlog }: Snapshot): Line {
   ];
 }
 
+function backupLine({ target, result, endedAt, filesSkipped, problem }: LastRun, nowMs: number): Line {
+  const outcome = {
+    complete: 'complete',
+    incomplete: toned('warning', `${counted(filesSkipped, 'file')} skipped`),
+    failed: toned('bad', 'failed'),
+  }[result];
+  return labelled(
+    'Backup',
+    outcome,
+    `, ${ago(endedAt, nowMs)}`,
+    faint(`; ${target}${problem ? `: ${problem}` : ''}`),
+  );
+}
+
 function facts(snapshot: Snapshot, nowMs: number): Line[] {
   const { role, uptimeSeconds, connectedCount, serverCount, encoding, space, upkeep, untilFull } = snapshot;
   const lines = [labelled('Node', `${role}, started ${ago(nowMs - uptimeSeconds * 1000, nowMs)}`)];
@@ -72,6 +88,7 @@ function facts(snapshot: Snapshot, nowMs: number): Line[] {
       upkeep.checkedAt === undefined ? 'never checked' : `checked ${ago(upkeep.checkedAt, nowMs)}`;
     lines.push(labelled('Files', risks, faint(`; ${checked}`)));
   }
+  lines.push(...(snapshot.backups ?? []).slice(0, MAX_BACKUPS).map((run) => backupLine(run, nowMs)));
   if (!space) return lines;
   const room = space.isGridFull
     ? toned('bad', 'the grid is full')

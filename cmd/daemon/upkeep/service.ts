@@ -1,6 +1,7 @@
 import { collectUnreachable } from '../../../admin/gc/unreachable.js';
 import type { NodeRoots, SweepParts, SweepProgress, SweepReport } from '../../../admin/gc/unreachable.js';
 import { Schedule } from '../../../admin/upkeep/schedule.js';
+import { announceSweep, heldSince } from '../../../fs/backup/database/holds.js';
 import { TahoeError } from '../../../grid/errors.js';
 import type { NodeHost, RunningNode } from '../../../grid/node/running-node.js';
 import { withoutCaps } from '../../text/safe-line.js';
@@ -9,6 +10,7 @@ import type { Params } from '../control/methods.js';
 import type { Call } from '../control/server.js';
 import type { DeepChecks } from '../deep-checks.js';
 import type { DriveServices } from '../drive-services.js';
+import { tryLock } from '../lock.js';
 import { coversAll, readNodeRoots } from './roots.js';
 
 const MAX_TEXT_LENGTH = 1024;
@@ -74,12 +76,17 @@ export async function openUpkeep(
       shownAt = performance.now();
       progress(sample);
     };
-    const report = await collectUnreachable(await openParts(), { ...params, signal, onProgress }).catch(
-      (error: unknown) => {
-        if (signal.aborted) throw new TahoeError('the daemon is stopping; try again');
-        throw error instanceof TahoeError ? new TahoeError(clean(error.message)) : error;
-      },
-    );
+    if (params.run) await announceSweep(nodeDirectory, tryLock);
+    const heldSinceMs = await heldSince(nodeDirectory, Date.now());
+    const report = await collectUnreachable(await openParts(), {
+      ...params,
+      heldSinceMs,
+      signal,
+      onProgress,
+    }).catch((error: unknown) => {
+      if (signal.aborted) throw new TahoeError('the daemon is stopping; try again');
+      throw error instanceof TahoeError ? new TahoeError(clean(error.message)) : error;
+    });
     const { shares, bytes } = report.unreachable;
     if (params.run) warn(`gc freed ${shares} unreachable shares, ${bytes} bytes`);
     return { ...report, roots: report.roots.slice(0, MAX_LISTED_ROOTS).map(clean) };
