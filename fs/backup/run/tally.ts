@@ -1,0 +1,30 @@
+export interface Counts {
+  /** Uploaded, or for a directory, made. */
+  created: number;
+  reused: number;
+  skipped: number;
+}
+
+export interface Problem {
+  readonly path: Buffer;
+  readonly reason: string;
+  /** False when the snapshot has the entry all the same, though not exactly. */
+  readonly skipped: boolean;
+}
+
+/** What a backup has done so far. Symlinks and FIFOs count as files. */
+export class Tally {
+  readonly files: Counts = { created: 0, reused: 0, skipped: 0 };
+  readonly directories: Counts = { created: 0, reused: 0, skipped: 0 };
+  problems = 0;
+  /** As stored, so after compression. */
+  bytesUploaded = 0;
+  /** Of the source's files, how much is behind us. */
+  bytesSent = 0;
+  bytesReused = 0;
+}
+
+export interface Observer {
+  step(action: 'upload' | 'reuse-file' | 'create' | 'reuse-directory', path: Buffer): void;
+  problem(problem: Problem): void;
+}
