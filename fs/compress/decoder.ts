@@ -1,11 +1,9 @@
-import type { ByteSource, GridFile } from '../../grid/client/grid.js';
+import type { ByteSource } from '../../grid/client/grid.js';
 import { decompressFrame } from './codec.js';
-import type { Compression } from './mark.js';
-import { evenly, recentPieces, sourceOf } from './pieces.js';
-import { FRAME_BYTES, SeekTable, damaged } from './seek-table.js';
+import { damaged } from './seek-table.js';
+import type { SeekTable } from './seek-table.js';
 
 const FRAME_MAGIC = 0xfd2fb528;
-const KEPT_BYTES = 4 * FRAME_BYTES;
 
 /** The content size in a frame's header, which is what the codec allocates. */
 function declaredSize(frame: Buffer): number | undefined {
@@ -27,6 +25,7 @@ function declaredSize(frame: Buffer): number | undefined {
   }
 }
 
+/** The original bytes of one frame. Fails with `FormatError` when the frame is unsound. */
 export async function readFrame(
   stored: ByteSource,
   table: SeekTable,
@@ -38,25 +37,4 @@ export async function readFrame(
   const original = declaredSize(frame) === length ? await decompressFrame(frame) : undefined;
   if (original?.length !== length) throw damaged(`frame ${index} does not decode to ${length} bytes`);
   return original;
-}
-
-/** Frames straddle segments, and one segment may hold many. */
-function bySegment(file: GridFile): ByteSource {
-  const { size, segmentSize } = file;
-  const load = (index: number, signal?: AbortSignal): Promise<Buffer> =>
-    file.read(index * segmentSize, segmentSize, signal);
-  return sourceOf({ size, locate: evenly(segmentSize), load }, recentPieces(KEPT_BYTES + segmentSize));
-}
-
-/** The original bytes. Opening and reading fail with `FormatError` when the stream or its mark is unsound. */
-export async function decompress(
-  stored: ByteSource | GridFile,
-  compression: Compression,
-  signal?: AbortSignal,
-): Promise<ByteSource> {
-  const source = 'segmentSize' in stored ? bySegment(stored) : stored;
-  const table = await SeekTable.read(source, compression, signal);
-  const load = (index: number, readSignal?: AbortSignal): Promise<Buffer> =>
-    readFrame(source, table, index, readSignal);
-  return sourceOf({ size: compression.size, locate: evenly(FRAME_BYTES), load }, recentPieces(KEPT_BYTES));
 }

@@ -8,10 +8,6 @@ export interface Pieces {
   load(index: number, signal?: AbortSignal): Promise<Buffer>;
 }
 
-export function evenly(pieceBytes: number): Pieces['locate'] {
-  return (offset) => ({ index: Math.floor(offset / pieceBytes), start: offset - (offset % pieceBytes) });
-}
-
 export function recentPieces(maxBytes: number): LRUCache<number, Buffer> {
   return new LRUCache({ maxSize: maxBytes, sizeCalculation: (piece) => piece.length + 256 });
 }

@@ -2,13 +2,12 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { test } from 'node:test';
 import fc from 'fast-check';
+import { FrameCache } from '#fs/cache/frame-cache.js';
 import { decompressFrame } from '#fs/compress/codec.js';
-import { decompress } from '#fs/compress/decoder.js';
 import { SourceChangedError, compress } from '#fs/compress/encoder.js';
 import { ZSTD_FORMAT, readCompression, writeCompression } from '#fs/compress/mark.js';
 import { SeekTable } from '#fs/compress/seek-table.js';
 import { bufferSource } from '#grid/client/byte-source.js';
-import { FormatError } from '#grid/errors.js';
 import { needsPrograms } from '../../support/sftp.js';
 import { MIB, hexText, noise, readAll } from './samples.js';
 
@@ -17,8 +16,17 @@ const mixed = Buffer.concat([hexText(MIB), noise(MIB), Buffer.alloc(MIB), hexTex
 const packed = await compress(bufferSource(mixed));
 const stored = await readAll(packed);
 
-async function decoded(bytes, size, format = ZSTD_FORMAT) {
-  return readAll(await decompress(bufferSource(bytes), { format, size }));
+function rangeReader(bytes, compression) {
+  const frames = new FrameCache();
+  return async (offset, length) => {
+    const target = Buffer.alloc(length);
+    const content = { id: '', stored: bufferSource(bytes), compression };
+    return target.subarray(0, await frames.read(content, target, offset));
+  };
+}
+
+function decoded(bytes, size, format = ZSTD_FORMAT) {
+  return rangeReader(bytes, { format, size })(0, Math.min(size + 1, 16 * MIB));
 }
 
 const withTable = (frame, size) => Buffer.concat([frame, new SeekTable(size, [frame.length]).pack()]);
@@ -36,13 +44,13 @@ test('zstd opens our streams, and we open its frames', needsPrograms('zstd'), as
 });
 
 test('any range of the stream and of the original is right', async () => {
-  const original = await decompress({ ...packed, segmentSize: 131_073 }, packed.compression);
+  const readOriginal = rangeReader(stored, packed.compression);
   const nearEdge = fc
     .tuple(fc.nat(3), fc.integer({ min: -2, max: 2 }))
     .map(([n, d]) => Math.max(0, n * MIB + d));
   const place = fc.oneof(nearEdge, fc.nat(mixed.length + 10));
   const property = fc.asyncProperty(place, place, async (offset, length) => {
-    assert.ok((await original.read(offset, length)).equals(mixed.subarray(offset, offset + length)));
+    assert.ok((await readOriginal(offset, length)).equals(mixed.subarray(offset, offset + length)));
     assert.ok((await packed.read(offset, length)).equals(stored.subarray(offset, offset + length)));
   });
   await fc.assert(property, { seed: 9, numRuns: 100 });
@@ -60,12 +68,12 @@ test('a damaged stream gives an error or the marked size, and a damaged table al
     const flipped = Buffer.from(sound);
     flipped[at] ^= flip;
     const result = await decoded(flipped, text.length).catch((error) => error);
-    assert.ok(result instanceof FormatError || (at < sound.length - 25 && result.length === text.length));
-    await assert.rejects(decoded(sound.subarray(0, at), text.length), FormatError);
+    assert.ok(result.code === 'EIO' || (at < sound.length - 25 && result.length === text.length));
+    await assert.rejects(decoded(sound.subarray(0, at), text.length), { code: 'EIO' });
   });
   await fc.assert(property, { seed: 9, numRuns: 200 });
   for (const size of [1, text.length + 1, 2 * MIB, 2 ** 38, 2 ** 53 - 1])
-    await assert.rejects(decoded(sound, size), FormatError);
+    await assert.rejects(decoded(sound, size), { code: 'EIO' });
   await assert.rejects(decoded(sound, text.length, 'zstd-seekable-2'), /zstd-seekable-2.*upgrade/);
 });
 
