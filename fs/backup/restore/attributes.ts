@@ -1,7 +1,7 @@
 import { chmod, chown } from 'node:fs/promises';
 import type { FileHandle } from 'node:fs/promises';
 import { hasCode } from '../../../grid/errors.js';
-import { PROCESS_OWNER, S_IFDIR, S_IFLNK } from '../../tree/attributes.js';
+import { S_IFDIR, S_IFLNK } from '../../tree/attributes.js';
 import type { SnapshotEntry } from '../snapshot/tree.js';
 import { pathOfOpen } from './local-directory.js';
 import { setModificationTime, setXattr } from './system-calls.js';
@@ -25,7 +25,7 @@ export async function applyAttributes(handle: FileHandle, entry: SnapshotEntry):
     try {
       await set();
     } catch (error) {
-      const needsRoot = isPrivileged && PROCESS_OWNER.uid !== 0 && hasCode(error, 'EPERM', 'EACCES');
+      const needsRoot = isPrivileged && process.geteuid?.() !== 0 && hasCode(error, 'EPERM', 'EACCES');
       shortfalls.push({ what, error, needsRoot });
     }
   }
