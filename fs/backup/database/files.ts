@@ -52,9 +52,9 @@ export class Files {
   recall(path: Buffer, stamp: FileStamp, nowMs: number): StoredFile | undefined {
     const record = this.#read(path, this.compress);
     if (record?.stamp === textOf(stamp)) {
-      const { cap, compression, told } = record;
+      const { cap, compression, digest, told } = record;
       if (!told && compression === undefined && isSecondOver(stamp, nowMs))
-        this.remember(path, stamp, { cap }, nowMs);
+        this.remember(path, stamp, { cap, digest }, nowMs);
       return { cap, compression };
     }
     if (this.compress) return undefined;
@@ -65,6 +65,12 @@ export class Files {
     if (cap === undefined || hidesChange(record) || hidesChange(this.#read(path, 1))) return undefined;
     this.#write(path, stamp, { cap }, true);
     return { cap };
+  }
+
+  /** What was last stored for the path, if it had this size. */
+  ofSize(path: Buffer, size: number): StoredFile | undefined {
+    const record = this.#read(path, this.compress);
+    return record?.stamp.startsWith(`${size} `) ? record : undefined;
   }
 
   remember(path: Buffer, stamp: FileStamp, stored: StoredFile, readAtMs: number): void {
@@ -100,12 +106,13 @@ export class Files {
     return unsealed(path, row?.[0]);
   }
 
-  #write(path: Buffer, stamp: FileStamp, { cap, compression }: StoredFile, told: boolean): void {
+  #write(path: Buffer, stamp: FileStamp, { cap, compression, digest }: StoredFile, told: boolean): void {
     const record: FileRecord = {
       stamp: textOf(stamp),
       ctime: secondsOf(stamp.ctimeNs),
       cap,
       compression,
+      digest,
       told,
     };
     const json = JSON.stringify(record);

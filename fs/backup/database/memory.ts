@@ -6,12 +6,16 @@ export interface StoredFile {
   readonly cap: string;
   /** Set when the cap does not hold the file's own bytes: whatever the edge needs in order to say so. */
   readonly compression?: string | undefined;
+  /** Of the stored bytes. */
+  readonly digest?: string | undefined;
 }
 
 /** What earlier backups stored. A cap that is recalled is fit to link: it has been checked if it was due. */
 export interface BackupMemory {
   /** `path` is absolute. */
   recallFile(path: Buffer, stamp: FileStamp): Promise<StoredFile | undefined>;
+  /** For a file whose stamp has changed but not its size, as after a chmod: its cap, if the digest is the same. */
+  recallContent(path: Buffer, size: number, digest: () => Promise<string>): Promise<string | undefined>;
   /** `readAtMs` is `Date.now()` from before the first byte was read. */
   rememberFile(path: Buffer, stamp: FileStamp, stored: StoredFile, readAtMs: number): void;
   /** `contents` must cover every name, cap and piece of metadata. Recall or store the children first. */

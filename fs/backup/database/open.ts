@@ -48,8 +48,19 @@ class Memory implements BackupMemory {
     return stored && (await this.trust.allows(stored.cap)) ? stored : undefined;
   }
 
+  async recallContent(
+    path: Buffer,
+    size: number,
+    digest: () => Promise<string>,
+  ): Promise<string | undefined> {
+    const old = this.options.ignoreTimestamps ? undefined : this.#files.ofSize(path, size);
+    if (old?.digest === undefined || old.digest !== (await digest())) return undefined;
+    return (await this.trust.allows(old.cap)) ? old.cap : undefined;
+  }
+
   rememberFile(path: Buffer, stamp: FileStamp, stored: StoredFile, readAtMs: number): void {
     this.#hasStored = true;
+    this.#metPaths.add(path.toString('latin1'));
     this.trust.confirm(stored.cap);
     this.#files.remember(path, stamp, stored, readAtMs);
   }
