@@ -19,7 +19,7 @@ export function clockSpan(milliseconds: number): string {
 /** The time left supposes that as much of the rest has changed as of what is done. */
 export function progressLine(tally: Tally, total: Extent | undefined, elapsedMs: number): string {
   const { created, reused, skipped } = tally.files;
-  const [files, bytes] = [created + reused + skipped, Math.round(tally.bytesSent + tally.bytesReused)];
+  const [files, bytes] = [created + reused + skipped, tally.bytesDone + tally.bytesInFlight];
   if (!total) return `Backing up: ${counted(files, 'file')}, ${formatBytes(bytes)}`;
   const amounts = `${files} of ${counted(total.files, 'file')}, ${formatBytes(bytes)} of ${formatBytes(total.bytes)}`;
   const done = bytes + files * BYTES_PER_FILE;

@@ -48,7 +48,7 @@ export async function publish(grid: BackupGrid, target: Target, snapshot: NewChi
       await grid.link(target.directory, LATEST, snapshot, true);
       return name;
     }
-    await sleep(1000 - (Date.now() % 1000));
+    await sleep(1010 - (Date.now() % 1000));
   }
   throw new TahoeError(
     "Archives has snapshots from the future under every name tried; check this machine's clock",

@@ -1,3 +1,5 @@
+import { createHash } from 'node:crypto';
+import type { Hash } from 'node:crypto';
 import { readlink } from 'node:fs/promises';
 import { bufferSource } from '../../../grid/client/byte-source.js';
 import type { ByteSource } from '../../../grid/client/grid.js';
@@ -10,6 +12,7 @@ import type { Found } from './source-tree.js';
 import type { Observer, Tally } from './tally.js';
 
 const READ_BYTES = 256 * 1024;
+const DIGEST_BYTES = 24;
 /** Up to this size the cap is the content, and the grid has no part in it. */
 const MAX_LITERAL_BYTES = 55;
 /** Stands for what a dry run did not store. */
@@ -26,37 +29,57 @@ export interface BackupContext {
 
 export type Stored = Found & StoredFile;
 
+type Outcome = Stored & { readonly isReused: boolean };
+
+const digestText = (hash: Hash): string => hash.digest().toString('base64url', 0, DIGEST_BYTES);
+
+async function* chunksOf(content: ByteSource): AsyncGenerator<Buffer> {
+  for (let offset = 0; offset < content.size; offset += READ_BYTES) yield content.read(offset, READ_BYTES);
+}
+
+async function digestOf(content: ByteSource): Promise<string> {
+  const hash = createHash('sha256');
+  for await (const chunk of chunksOf(content)) hash.update(chunk);
+  return digestText(hash);
+}
+
 /** `weight` is the size of the local file that the content stands for. */
-async function upload({ grid, tally }: BackupContext, content: ByteSource, weight: number): Promise<string> {
+async function upload(
+  { grid, tally }: BackupContext,
+  content: ByteSource,
+  weight: number,
+): Promise<StoredFile> {
   const { size } = content;
+  if (size <= MAX_LITERAL_BYTES) return { cap: `URI:LIT:${toBase32(await content.read(0, size))}` };
+  const hash = createHash('sha256');
   let counted = 0;
   async function* chunks(): AsyncGenerator<Buffer> {
-    for (let offset = 0; offset < size; offset += READ_BYTES) {
-      const chunk = await content.read(offset, READ_BYTES);
+    for await (const chunk of chunksOf(content)) {
+      hash.update(chunk);
       yield chunk;
-      const part = (chunk.length * weight) / size;
+      const part = Math.floor((chunk.length * weight) / size);
       counted += part;
-      tally.bytesSent += part;
+      tally.bytesInFlight += part;
     }
   }
   try {
-    const isLiteral = size <= MAX_LITERAL_BYTES;
-    const cap = isLiteral
-      ? `URI:LIT:${toBase32(await content.read(0, size))}`
-      : await grid.upload({ size, chunks: chunks() });
-    tally.bytesSent += weight;
-    if (!isLiteral) tally.bytesUploaded += size;
-    return cap;
+    const cap = await grid.upload({ size, chunks: chunks() });
+    tally.bytesUploaded += size;
+    return { cap, digest: digestText(hash) };
   } finally {
-    tally.bytesSent -= counted;
+    tally.bytesInFlight -= counted;
   }
 }
 
-async function storeContent(context: BackupContext, found: Found): Promise<Stored> {
+async function storeContent(context: BackupContext, found: Found): Promise<Outcome> {
   const { result, stats, readAtMs, steady } = await readSteadily(found.path, async (content, strict) => {
     const packed = context.compress && strict ? await compress(content) : undefined;
-    const cap = await upload(context, packed ?? content, content.size);
-    return { cap, compression: packed?.compression.format };
+    const compression = packed?.compression.format;
+    let digest: string | undefined;
+    const readDigest = async (): Promise<string> => (digest = await digestOf(packed ?? content));
+    const cap = await context.memory.recallContent(found.path, content.size, readDigest);
+    if (cap !== undefined) return { cap, digest, compression, isReused: true };
+    return { ...(await upload(context, packed ?? content, content.size)), compression, isReused: false };
   });
   if (steady) context.memory.rememberFile(found.path, stats, result, readAtMs);
   else {
@@ -68,14 +91,14 @@ async function storeContent(context: BackupContext, found: Found): Promise<Store
 }
 
 /** A symlink is stored as its target, and a FIFO as nothing. */
-async function storeStandIn(context: BackupContext, found: Found): Promise<Stored> {
+async function storeStandIn(context: BackupContext, found: Found): Promise<Outcome> {
   const readAtMs = Date.now();
   const bytes = found.stats.isFIFO()
     ? Buffer.alloc(0)
     : await readlink(found.path, 'buffer').catch((error: unknown) => Promise.reject(sourceError(error)));
-  const cap = await upload(context, bufferSource(bytes), bytes.length);
+  const { cap } = await upload(context, bufferSource(bytes), bytes.length);
   context.memory.rememberFile(found.path, found.stats, { cap }, readAtMs);
-  return { ...found, cap };
+  return { ...found, cap, isReused: false };
 }
 
 /** Gets a cap for a file, a symlink or a FIFO, from memory if it can. Throws `SourceError` if it is unreadable. */
@@ -83,15 +106,15 @@ export async function storeFile(context: BackupContext, found: Found): Promise<S
   const { memory, tally, observer, dryRun } = context;
   const { path, stats } = found;
   const known = await memory.recallFile(path, stats);
-  observer.step(known ? 'reuse-file' : 'upload', path);
-  if (known) {
-    tally.files.reused++;
-    tally.bytesReused += Number(stats.size);
-    return { ...found, ...known };
-  }
   const store = stats.isFile() ? storeContent : storeStandIn;
-  const stored = dryRun ? { ...found, cap: NO_CAP } : await store(context, found);
-  if (dryRun) tally.bytesUploaded += Number(stats.size);
-  tally.files.created++;
-  return stored;
+  let outcome: Outcome;
+  if (known) outcome = { ...found, ...known, isReused: true };
+  else if (dryRun) {
+    outcome = { ...found, cap: NO_CAP, isReused: false };
+    tally.bytesUploaded += Number(stats.size);
+  } else outcome = await store(context, found);
+  observer.step(outcome.isReused ? 'reuse-file' : 'upload', path);
+  tally.files[outcome.isReused ? 'reused' : 'created']++;
+  tally.bytesDone += Number(stats.size);
+  return outcome;
 }

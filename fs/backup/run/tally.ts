@@ -19,9 +19,9 @@ export class Tally {
   problems = 0;
   /** As stored, so after compression. */
   bytesUploaded = 0;
-  /** Of the source's files, how much is behind us. */
-  bytesSent = 0;
-  bytesReused = 0;
+  /** These two count the source's own bytes. */
+  bytesDone = 0;
+  bytesInFlight = 0;
 }
 
 export interface Observer {
