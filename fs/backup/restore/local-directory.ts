@@ -49,7 +49,8 @@ export class LocalDirectory {
   async publish(temporary: Buffer, name: Buffer, replace: boolean): Promise<void> {
     if (!replace) {
       try {
-        return await link(this.pathOf(temporary), this.pathOf(name));
+        await link(this.pathOf(temporary), this.pathOf(name));
+        return;
       } catch (error) {
         // Unlike rename, link refuses a name that is taken. But not every filesystem has it.
         if (hasCode(error, 'EEXIST') || (await this.find(name))) throw alreadyThere();
