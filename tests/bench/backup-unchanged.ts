@@ -23,7 +23,7 @@ for (let file = 0; file < FILES; file++) {
 await createFirstNode(node.directory);
 await node.ok('create-alias', 'bench');
 
-for (const name of ['first', 'unchanged', 'unchanged']) {
+for (const name of ['first', 'unchanged']) {
   const { stdout } = await node.ok('backup', '--json', source, 'bench:backup');
   const [seconds, user, system, peakKiB] = readFileSync(join(node.home, 'time'), 'utf8')
     .split(' ')

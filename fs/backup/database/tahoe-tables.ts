@@ -23,7 +23,7 @@ export function recallFromTahoe(file: DatabaseFile, path: Buffer, stamp: FileSta
   if (typeof text !== 'string') return undefined;
   const cap = parseCapOrUnknown(text);
   // A literal is quicker to read again than to trust: no server can vouch for it.
-  return cap instanceof ChkCap && Number(cap.size) === Number(stamp.size) ? text : undefined;
+  return cap instanceof ChkCap && cap.size === Number(stamp.size) ? text : undefined;
 }
 
 /** `cap` must hold the file's own bytes. */
